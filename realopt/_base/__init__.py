@@ -1,0 +1,1 @@
+"""What every package shares: errors, checks, clocks, limits, files and compilation."""

@@ -1,0 +1,59 @@
+"""How kernels are compiled and spread over threads."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, TypeVar
+
+from realopt._base.errors import InputError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Compile a function with numba, cached, without the interpreter lock.
+
+    numba caches beside the source, or in the user's cache folder where that is read-only. It checks
+    only the function's own file for changes, so keep a kernel and what it calls in one file.
+    """
+    import numba
+
+    def compile_(function: Callable[..., Any]) -> Any:
+        settings = {"nogil": True, "error_model": "numpy", **options}
+        try:
+            return numba.njit(cache=True, **settings)(function)
+        except RuntimeError:  # no folder at all can be written
+            return numba.njit(**settings)(function)
+
+    return compile_
+
+
+def thread_count() -> int:
+    """Return ``REALOPT_THREADS`` or ``NUMBA_NUM_THREADS``, or else the cores that this process may use."""
+    for name in ("REALOPT_THREADS", "NUMBA_NUM_THREADS"):
+        if setting := os.environ.get(name):
+            if not setting.isdecimal() or int(setting) < 1:
+                raise InputError(f"{name} is {setting!r}. Set it to a whole number, 1 or more.")
+            return int(setting)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """Yield ``work(item)`` in order, running only a few items ahead so that memory stays flat."""
+    threads = thread_count()
+    if threads == 1:
+        yield from map(work, items)
+        return
+    pool = ThreadPoolExecutor(threads)
+    running: deque[Future[Result]] = deque()
+    try:
+        for item in items:
+            running.append(pool.submit(work, item))
+            if len(running) > threads:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)

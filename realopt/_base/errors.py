@@ -1,0 +1,32 @@
+"""The one error and the one warning that users meet."""
+
+import difflib
+import inspect
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+_PACKAGE = str(Path(__file__).parents[1])
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message says where, what, and what to do."""
+
+
+class DataWarning(UserWarning):
+    """Input that is used, with a caveat."""
+
+
+def warn(message: str) -> None:
+    """Issue a `DataWarning` that points at the caller's own line."""
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, DataWarning, stacklevel=level)
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """Return a sentence that names the nearest known word, or else all of them."""
+    options = list(known)
+    nearest = difflib.get_close_matches(word.lower(), options, n=1)
+    return f'Did you mean "{nearest[0]}"?' if nearest else f"Use one of: {', '.join(options)}."

@@ -1,0 +1,8 @@
+"""Limits on input, well above real use. Each is checked before anything is allocated."""
+
+MAX_FILE_BYTES = 500_000_000
+MAX_ROWS = 5_000_000
+MAX_PATHS = 10_000_000
+MAX_YEARS = 100
+# Numbers in one table that is held in memory at once: 2 GB of floats.
+MAX_CELLS = 250_000_000

@@ -1,0 +1,64 @@
+"""The base of every table in a case or calibration file, and its error messages."""
+
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+
+from realopt._base import checks
+from realopt._base.errors import InputError, suggest
+
+_KEY = "\0"  # stands for the dotted key in a message, until `parse` knows it
+
+
+def _checked(check: Callable[[str, Any], Any]) -> BeforeValidator:
+    return BeforeValidator(lambda value: check(_KEY, value))
+
+
+Number = Annotated[float, _checked(checks.number)]
+NonNegative = Annotated[float, _checked(checks.non_negative)]
+Positive = Annotated[float, _checked(checks.positive)]
+Whole = Annotated[int, _checked(checks.whole)]
+Fraction = Annotated[float, _checked(checks.fraction)]
+Efficiency = Annotated[float, _checked(checks.efficiency)]
+Rate = Annotated[float, _checked(checks.rate)]
+Volatility = Annotated[float, _checked(checks.volatility)]
+
+
+class Table(BaseModel):
+    """A frozen table that refuses unknown keys. Its validators raise `InputError`."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        for key in given if isinstance(given, Mapping) else ():
+            if key not in cls.model_fields:
+                raise InputError(f"{_KEY}.{key} is not a known key. {suggest(str(key), cls.model_fields)}")
+        return given
+
+
+Parsed = TypeVar("Parsed", bound=Table)
+
+
+def parse(model: type[Parsed], given: Any, source: str) -> Parsed:
+    """Check ``given`` against a table, or raise one `InputError` that names the source and the key."""
+    try:
+        return model.model_validate(given)
+    except ValidationError as errors:
+        error = errors.errors()[0]
+    key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in error["loc"]).lstrip(".")
+    if error["type"] == "value_error":
+        text = str(error["ctx"]["error"])
+        if _KEY in text:
+            message = text.replace(_KEY, key).lstrip(".")
+        else:
+            message = f"in [{key}], {text}" if key and f"{key}." not in text else text
+    elif error["type"] == "missing":
+        message = f"{key} is missing. Add it."
+    elif error["type"] in ("model_type", "dict_type"):
+        message = f"{key or 'the content'} must be a table of keys and values."
+    else:
+        message = f"{key} is {error['input']!r:.80}. {error['msg'].replace('Input', 'It')}."
+    raise InputError(f"{source}: {message}")

@@ -1,0 +1,1 @@
+"""Plants, stores and households: paths in, cash flows out."""

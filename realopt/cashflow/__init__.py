@@ -1,0 +1,1 @@
+"""Cash flows, discount curves, metrics and accounts."""

@@ -1,0 +1,1 @@
+"""Forward curves, price processes and the calibrated market."""

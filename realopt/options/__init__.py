@@ -1,0 +1,1 @@
+"""Real options by closed form, lattice and simulation."""

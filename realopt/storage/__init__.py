@@ -1,0 +1,1 @@
+"""The store, its dispatch and its ageing."""

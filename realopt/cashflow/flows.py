@@ -1,0 +1,342 @@
+"""The one place where money is counted."""
+
+import datetime as dt
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from realopt._base import checks
+from realopt._base.arrays import Floats
+from realopt._base.errors import InputError, warn
+from realopt._base.limits import MAX_YEARS
+from realopt.cashflow import loan, metrics, roots, stored, tables, tax, terms
+from realopt.cashflow.discount import DiscountCurve, checked_curve
+from realopt.cashflow.lines import (
+    COSTS,
+    KINDS,
+    MEMO,
+    OUTPUT,
+    PROJECT,
+    Line,
+    check_names,
+    check_sign,
+    first_operation,
+    named,
+    netted,
+    new_line,
+    of_kind,
+    path_count,
+    total,
+)
+from realopt.cashflow.years import Years
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CashFlows:
+    """Named lines of money, for one path or many. Each method returns new flows or a figure.
+
+    Times are years from time zero. With ``start``, the date of time zero, they may also be dates: a
+    calendar year is then exactly 1 and a month 1/12. Money in is positive, and costs are negative.
+    Figures are the project's, after tax and before financing, unless their name says equity.
+    """
+
+    start: dt.date | None = None
+    _lines: tuple[Line, ...] = field(default=(), kw_only=True)
+    _outputs: tuple[Line, ...] = field(default=(), kw_only=True)
+
+    def __post_init__(self) -> None:
+        if self.start is not None:
+            object.__setattr__(self, "start", checks.day("start", self.start))
+        path_count(self._lines + self._outputs)
+        check_names(self._lines)
+
+    def add(
+        self,
+        name: str,
+        kind: str,
+        amounts: Any,
+        *,
+        at: Any = None,
+        over: Any = None,
+        discount: DiscountCurve | None = None,
+        premium: float = 0.0,
+    ) -> "CashFlows":
+        """Return the flows with one more line. Lines of the same name are shown as their sum.
+
+        Parameters
+        ----------
+        kind : {"revenue", "operating_cost", "investment", "tax", "financing"}
+        amounts : float or array
+            The total of each period: one number for all, one for each, or a table of path x period.
+        at : times or dates
+            When each amount is paid.
+        over : (starts, ends)
+            Instead of ``at``: the periods over which the amounts are spread evenly.
+        discount : DiscountCurve, optional
+            The line's own curve, in place of the one that a figure is asked at.
+        premium : float
+            Added to the rate of whichever curve the line is discounted at.
+        """
+        line = new_line(name, checks.choice("kind", kind, KINDS), amounts, at, over, self.start)
+        check_sign(line)
+        if kind in PROJECT[:3]:
+            self._before_tax(f'the line "{name}"')
+        curve = None if discount is None else checked_curve(discount)
+        return self._with([replace(line, discount=curve, premium=checks.rate("premium", premium))])
+
+    def with_output(
+        self, mwh: Any, *, at: Any = None, over: Any = None, name: str = "exported"
+    ) -> "CashFlows":
+        """Return the flows with energy, timed as in `add`: "exported" for `lcoe`, "discharged" for `lcos`."""
+        line = new_line(name, OUTPUT, mwh, at, over, self.start)
+        if line.amounts.min() < -1e-6 * max(line.amounts.max(), 1):
+            raise InputError(f'"{name}" has {line.amounts.min():g} MWh. Give energy as zero or more.')
+        return self._with([], [line])
+
+    def with_share(self, name: str, *, of: str, share: float) -> "CashFlows":
+        """Return the flows with a line that is a share of another, of the same kind, timing and risk."""
+        self._before_tax(f'the line "{name}"')
+        share = checks.fraction("share", share)
+        return self._with([replace(line.times(share), name=name) for line in named(self._lines, of, "line")])
+
+    def with_contract(
+        self, name: str, *, of: str, price_per_mwh: float, share: float, years: float
+    ) -> "CashFlows":
+        """Return the flows with a share of the exports sold at a fixed price for the first ``years``.
+
+        The revenue line ``of`` loses that share. The new line is certain, and so carries no premium.
+        """
+        self._before_tax(f'the contract "{name}"')
+        price, share = checks.number("price_per_mwh", price_per_mwh), checks.fraction("share", share)
+        merchant = named(of_kind(self._lines, ["revenue"]), of, "revenue line")
+        begin = first_operation(merchant)
+        end = begin + checks.non_negative("years", years)
+        sold = terms.scaled_within(self._energy("exported"), begin, end, share * price, 0)
+        kept = [line for line in self._lines if line not in merchant]
+        left = terms.scaled_within(merchant, begin, end, 1 - share, 1)
+        return replace(self, _lines=(*kept, *left, *(replace(s, name=name, kind="revenue") for s in sold)))
+
+    def with_loan(
+        self,
+        *,
+        rate: float,
+        years: int,
+        share: float | None = None,
+        amount: float | None = None,
+        repayment: str = "annuity",
+    ) -> "CashFlows":
+        """Return the flows with a loan for a ``share`` of the first investment, or for an ``amount``.
+
+        It is drawn as that investment is paid, and interest during construction is added to the debt.
+        Yearly payments follow, as an ``"annuity"`` or with ``"equal_principal"``. ``rate`` compounds yearly.
+        """
+        self._before_tax("the loan")
+        if (share is None) == (amount is None):
+            raise InputError("A loan needs either share or amount. Give one of them.")
+        lines = loan.loan_lines(
+            self._lines,
+            checks.rate("rate", rate),
+            checks.whole("years", years, 1, MAX_YEARS),
+            checks.choice("repayment", repayment, loan.REPAYMENTS),
+            None if share is None else checks.fraction("share", share),
+            None if amount is None else checks.non_negative("amount", amount),
+        )
+        return self._with(lines)
+
+    def after_tax(
+        self,
+        rate: float,
+        *,
+        years: int,
+        carry_losses: bool,
+        depreciation: str = "straight_line",
+        declining_factor: float = 2.0,
+        write_off: bool = True,
+        discount: DiscountCurve | None = None,
+    ) -> "CashFlows":
+        """Return the flows with income tax, worked out for each path and year. Call it last.
+
+        Parameters
+        ----------
+        years : int
+            Over which each investment is depreciated, from its own date or from entry into service.
+        carry_losses : bool
+            Whether a loss is set against later profits. It is never refunded.
+        depreciation : {"straight_line", "sum_of_digits", "declining_balance"}
+        declining_factor : float
+            A declining balance loses ``declining_factor / years`` a year, until straight line gives more.
+        write_off : bool
+            Whether what is undepreciated at the end is deducted in the last year.
+        discount : DiscountCurve, optional
+            The curve that the flows will be valued at. It is needed if a taxed line has its own.
+        """
+        self._before_tax("a second income tax")
+        rules = tax.checked_rules(rate, depreciation, years, carry_losses, declining_factor, write_off)
+        curve = None if discount is None else checked_curve(discount)
+        return self._with(*tax.tax_lines(self._lines, rules, Years.covering(self._lines, self.start), curve))
+
+    def nominal(self, inflation: float) -> "CashFlows":
+        """Return these flows, given in money of time zero, in the money of their own day."""
+        growth = math.log1p(checks.rate("inflation", inflation))
+        return self._map(lambda line: terms.inflated(line, growth))
+
+    def real(self, inflation: float) -> "CashFlows":
+        """Return these flows, given in the money of their own day, in money of time zero."""
+        growth = -math.log1p(checks.rate("inflation", inflation))
+        return self._map(lambda line: terms.inflated(line, growth))
+
+    def mean(self) -> "CashFlows":
+        """Return the mean across paths, as one path."""
+        return self._map(Line.mean)
+
+    def __add__(self, other: "CashFlows") -> "CashFlows":
+        if not isinstance(other, CashFlows):
+            return NotImplemented
+        if self.start and other.start and self.start != other.start:
+            raise InputError(f"The flows start on {self.start} and on {other.start}. Give both one start.")
+        return replace(self._with(other._lines, other._outputs), start=self.start or other.start)
+
+    def __sub__(self, other: "CashFlows") -> "CashFlows":
+        return (
+            self + other._map(lambda line: line.times(-1)) if isinstance(other, CashFlows) else NotImplemented
+        )
+
+    def npv(self, discount: DiscountCurve) -> Any:
+        """Return the net present value: a float, or a Series with one value for each path."""
+        return tables.by_path(self._npv(discount), self._paths, "npv")
+
+    def equity_npv(self, discount: DiscountCurve) -> Any:
+        """Return `npv` with the financing lines counted too."""
+        return tables.by_path(self._npv(discount, KINDS), self._paths, "equity_npv")
+
+    def present_values(self, discount: DiscountCurve) -> Any:
+        """Return the terms of `npv`: a Series by line, or a DataFrame of path x line."""
+        return tables.present_values(self._lines, checked_curve(discount), self._paths)
+
+    def summary(self, discount: DiscountCurve, *, tail: float = 0.05) -> pd.Series:
+        """Return the NPV's distribution. Its expected shortfall is the mean NPV of the worst ``tail``."""
+        return tables.summary(self._npv(discount), self._paths is not None, checks.efficiency("tail", tail))
+
+    def irr(self) -> float:
+        """Return the internal rate of return of the mean flows, compounded yearly, as `realopt.irr` does."""
+        return roots.internal_rate(netted(of_kind(self._lines, PROJECT)))
+
+    def equity_irr(self) -> float:
+        """Return `irr` with the financing lines counted too."""
+        return roots.internal_rate(netted(self._lines))
+
+    def mirr(self, *, finance_rate: float, reinvestment_rate: float) -> float:
+        """Return the modified IRR of the mean flows, as `realopt.mirr` does."""
+        rates = checks.rate("finance_rate", finance_rate), checks.rate("reinvestment_rate", reinvestment_rate)
+        return metrics.modified_rate(of_kind(self._lines, PROJECT), *rates)
+
+    def payback(self, discount: DiscountCurve | None = None) -> float:
+        """Return the years from time zero until the mean flows have paid back for good, or NaN if never."""
+        curve = None if discount is None else checked_curve(discount)
+        return metrics.payback_years(of_kind(self._lines, PROJECT), curve)
+
+    def life_cycle_cost(self, discount: DiscountCurve) -> Any:
+        """Return the present value of investment and operating costs, positive, shaped as `npv` is."""
+        return tables.by_path(0 - self._npv(discount, COSTS), self._paths, "life_cycle_cost")
+
+    def lcoe(self, discount: DiscountCurve) -> float:
+        """Return the mean life-cycle cost over the mean present value of the MWh exported.
+
+        It is the fixed price at which the NPV before tax is zero. It is NaN if nothing is exported.
+        """
+        return self._levelised(discount, "exported")
+
+    def lcos(self, discount: DiscountCurve) -> float:
+        """Return the mean life-cycle cost over the mean present value of the MWh discharged.
+
+        Every cost counts, so for a store beside a plant ask it of ``with_storage - without_storage``.
+        """
+        exported = [line for line in self._outputs if line.name == "exported"]
+        if metrics.mean_total(exported) > 1.001 * metrics.mean_total(self._energy("discharged")):
+            warn(
+                "More is exported than discharged, so this LCOS may hold a plant's costs. Subtract its flows."
+            )
+        return self._levelised(discount, "discharged")
+
+    def capture_price(self, *, of: str | None = None) -> float:
+        """Return the mean revenue, or that of the line ``of``, for each MWh exported, undiscounted."""
+        revenue = of_kind(self._lines, ["revenue"])
+        revenue = revenue if of is None else named(revenue, of, "revenue line")
+        return metrics.per_mwh(metrics.mean_total(revenue), metrics.mean_total(self._energy("exported")))
+
+    def cover_ratio(self) -> Any:
+        """Return each loan year's operating cash after tax over its interest and principal.
+
+        It is a Series by year, or a DataFrame of year x path.
+        """
+        return tables.cover_ratio(self._lines, self.start, self._paths)
+
+    def yearly(self) -> pd.DataFrame:
+        """Return the pro forma of the mean flows: a row for each year, a column for each line and total."""
+        return tables.pro_forma(self._lines, self._outputs, self.start)
+
+    def __repr__(self) -> str:
+        names = ", ".join(dict.fromkeys(line.name for line in self._lines)) or "no lines"
+        paths = f"{self._paths:,} paths" if (self._paths or 1) > 1 else "one path"
+        return f"<CashFlows, {paths}{f' from {self.start}' if self.start else ''}: {names}>"
+
+    @property
+    def _paths(self) -> int | None:
+        return path_count(self._lines + self._outputs)
+
+    def _with(self, lines: Sequence[Line], outputs: Sequence[Line] = ()) -> "CashFlows":
+        return replace(self, _lines=(*self._lines, *lines), _outputs=(*self._outputs, *outputs))
+
+    def _map(self, change: Any) -> "CashFlows":
+        return replace(
+            self, _lines=tuple(map(change, self._lines)), _outputs=tuple(map(change, self._outputs))
+        )
+
+    def _before_tax(self, what: str) -> None:
+        if of_kind(self._outputs, [MEMO]):
+            raise InputError(
+                f"The tax is already worked out, and would miss {what}. Call after_tax once, last."
+            )
+
+    def _npv(self, discount: DiscountCurve, kinds: Sequence[str] = PROJECT) -> Floats:
+        """Return one present value for each path, which is an array of one for a single path."""
+        curve = checked_curve(discount)
+        return total((line.present_value(curve) for line in of_kind(self._lines, kinds)), self._paths or 1)
+
+    def _irr(self, kinds: Sequence[str] = PROJECT) -> float:
+        """Return `irr` without its warnings."""
+        return roots.chosen(roots.yearly_roots(netted(of_kind(self._lines, kinds))))
+
+    def _energy(self, name: str) -> list[Line]:
+        found = [line for line in of_kind(self._outputs, [OUTPUT]) if line.name == name]
+        if not found:
+            raise InputError(
+                f'The flows have no {name} energy. Add it: with_output(mwh, ..., name="{name}").'
+            )
+        return found
+
+    def _levelised(self, discount: DiscountCurve, output: str) -> float:
+        cost = -np.mean(self._npv(discount, COSTS))
+        return metrics.per_mwh(
+            cost, total(line.present_value(discount) for line in self._energy(output)).mean()
+        )
+
+    def _to_dict(self) -> dict[str, Any]:
+        return {
+            "start": self.start and self.start.isoformat(),
+            "lines": [stored.line_to_dict(line) for line in self._lines],
+            "outputs": [stored.line_to_dict(line) for line in self._outputs],
+        }
+
+    @classmethod
+    def _from_dict(cls, given: dict[str, Any]) -> "CashFlows":
+        try:
+            lines = tuple(stored.line_from_dict(line, KINDS) for line in given["lines"])
+            outputs = tuple(stored.line_from_dict(line, (OUTPUT, MEMO)) for line in given["outputs"])
+            return cls(given["start"], _lines=lines, _outputs=outputs)
+        except (KeyError, TypeError) as error:
+            raise InputError(f"The stored cash flows are damaged ({error}). Value the case again.") from error

@@ -116,13 +116,13 @@ def path_count(lines: Iterable[Line]) -> int | None:
     return max(counts, default=None)
 
 
-def first_operation(lines: Sequence[Line]) -> float:
+def first_operation(lines: Sequence[Line], kinds: Sequence[str] = OPERATING) -> float:
     """Return when the asset enters service: as operation begins, and not before anything is invested.
 
     Operating flows at single dates are taken to be paid in arrears, for at most a year.
     """
     begins = []
-    for line in of_kind(lines, OPERATING):
+    for line in of_kind(lines, kinds):
         first = int(line.start.argmin())
         later = line.start[line.start > line.start[first] + INSTANT]
         arrears = min(later.min(initial=np.inf) - line.start[first], 1.0)

@@ -21,7 +21,7 @@ def sign_changes(net: Line) -> int:
 
 
 def balance(net: Line, rate: float | Floats) -> Floats:
-    """Return the net over the gross present value at continuous rates: from -1 to 1, and never overflowing."""
+    """Return the net over the gross present value at continuous rates: from -1 to 1, without overflow."""
     x = np.asarray(rate)[..., None]
     wait = np.where(x < 0, net.end[-1] - net.end, net.start - net.start[0])
     weights = np.exp(-abs(x) * wait) * mean_decay(abs(x) * (net.end - net.start))

@@ -1,0 +1,1 @@
+"""A household with solar panels, without and with a battery."""

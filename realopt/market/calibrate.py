@@ -1,0 +1,172 @@
+"""Fitting a market's four parts to a history and its futures."""
+
+import datetime as dt
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from realopt._base.errors import InputError, warn
+from realopt.market.daily import fit_daily
+from realopt.market.day_types import fit_hours
+from realopt.market.history import History, whole_days
+from realopt.market.lasting import fit_lasting
+from realopt.market.local_days import months_apart, weekdays_of, years_of
+from realopt.market.market import Market, source_of, stored_quotes
+from realopt.market.quotes import checked_day, known_futures, quotes_of_day
+from realopt.market.record import (
+    FORMAT_VERSION,
+    Assumptions,
+    Calibration,
+    Data,
+    Diagnostics,
+    Recent,
+    Year,
+    rounded,
+)
+from realopt.market.steering import steered_years
+
+_FEWEST_DAYS = 90
+_FULL_YEAR_DAYS = 350
+
+
+def fit_market(
+    history: pd.DataFrame | pd.Series, futures: pd.DataFrame | None, as_of: str | dt.date | None, garch: bool
+) -> tuple[Market, History]:
+    """Return the market, and the days that it was fitted on."""
+    day = None if as_of is None else checked_day("as_of", as_of)
+    days, thin = _usable(whole_days(history, day))
+    day = day or checked_day("history's last day", history.index.max())
+    panel = None if futures is None else known_futures(futures, day)
+    quotes = [] if panel is None else stored_quotes(quotes_of_day(panel, day))
+    floor = float(days.series.min())
+    lasting = fit_lasting(days, panel)
+    daily, errors, unconverged = fit_daily(days, floor, garch)
+    record = Calibration(
+        format_version=FORMAT_VERSION,
+        as_of=day,
+        tz=days.tz,
+        assumptions=Assumptions(price_floor=floor),
+        recent=Recent(**_figures(days.last_year())),
+        lasting=lasting.parameters,
+        diagnostics=Diagnostics(
+            caveats=[],
+            priors=lasting.priors,
+            standard_errors={
+                key: rounded(error, 3) for key, error in (lasting.standard_errors | errors).items()
+            },
+            futures_volatility=lasting.futures_volatility,
+        ),
+        quotes=quotes,
+        data=_data(days, source_of(history), source_of(futures)),
+        daily=daily,
+        hours=fit_hours(days),
+    )
+    record, lowered = _with_floor_under_curve(record)
+    record = _with_low_prices_of(days.last_year(), record)
+    caveats = thin + unconverged + lowered + lasting.caveats
+    diagnostics = record.diagnostics.model_copy(update={"caveats": (*caveats, lasting.spread_note)})
+    market = Market(record.model_copy(update={"diagnostics": diagnostics}))
+    for note in market._caveats:
+        # Every history is short for the spread's risk, so that note is kept for reports and the summary.
+        if note != lasting.spread_note:
+            warn(note)
+    return market, days
+
+
+def _usable(days: History) -> tuple[History, list[str]]:
+    """Refuse what cannot be fitted, leave out output that is too thin, and name what is doubtful."""
+    recent = days.last_year()
+    count = len(recent.dates)
+    if count < _FEWEST_DAYS or len(set(weekdays_of(recent.dates))) < 7:
+        raise InputError(
+            f"history has {count} whole days in the 12 months to {days.dates[-1]}, but a market needs at "
+            f"least {_FEWEST_DAYS}, with every weekday among them. Give a year or more."
+        )
+    if recent.prices.mean() <= 0:
+        raise InputError(
+            f"history's mean price over its last 12 months is {recent.prices.mean():.2f}, but a market needs "
+            "a positive one. For such a series, use SARIMAX or MeanReverting."
+        )
+    if np.ptp(recent.prices) == 0:
+        raise InputError("history has one and the same price throughout its last 12 months. Check the data.")
+    caveats = []
+    if count < _FULL_YEAR_DAYS:
+        caveats.append(
+            f"The history is thin: {count} days of the last 12 months stand for the level, spread and "
+            "shapes of every season."
+        )
+    kept = {}
+    for name, output in days.generation.items():
+        known = recent.dates[~np.isnan(recent.generation[name][:, 0])]
+        seasons = days.dates[~np.isnan(output[:, 0])]
+        if name not in recent.capture_rates() or len(known) < 0.8 * count:
+            caveats.append(
+                f"history's {name} is left out: it is missing or zero in too much of the last year."
+            )
+        elif months_apart(seasons).min(axis=1).max() > 1.5:
+            caveats.append(f"history's {name} is left out: it lacks whole seasons, so its yield is unknown.")
+        else:
+            kept[name] = output
+    return replace(days, generation=kept), caveats
+
+
+def _figures(days: History) -> dict[str, object]:
+    figures = {name: rounded(value, 6) for name, value in days.figures().items()}
+    return figures | {"capture_rates": {name: round(rate, 4) for name, rate in days.capture_rates().items()}}
+
+
+def _data(days: History, history_source: str | None, futures_source: str | None) -> Data:
+    years = years_of(days.dates)
+    return Data(
+        history_source=history_source,
+        first_day=days.dates[0].item(),
+        last_day=days.dates[-1].item(),
+        futures_source=futures_source,
+        years=[
+            Year(year=int(year), days=int(count), **_figures(days.on(years == year)))
+            for year, count in zip(*np.unique(years, return_counts=True), strict=True)
+        ],
+    )
+
+
+def _with_floor_under_curve(record: Calibration) -> tuple[Calibration, list[str]]:
+    floor = record.assumptions.price_floor
+    lowest = min(
+        Market(each)._lowest_forward() for each in (record, record.model_copy(update={"quotes": ()}))
+    )
+    if lowest > floor:
+        return record, []
+    lower = min(0.0, float(np.floor(2 * lowest)))
+    note = (
+        f"The forward curve falls under the history's lowest price, {floor:g}, so price_floor is {lower:g}."
+    )
+    return record.model_copy(update={"assumptions": Assumptions(price_floor=lower)}), [note]
+
+
+def _with_low_prices_of(recent: History, record: Calibration) -> Calibration:
+    """Fit the knee and the softness under it to how often, and how far, prices went to zero and below."""
+    low = recent.prices[recent.prices <= 0]
+    share, depth = low.size / recent.prices.size, -low.mean() if low.size else 0.0
+    # The last 12 months are compared with a year at their own level, whatever the futures say.
+    model = Market(record.model_copy(update={"quotes": ()}))._model
+    from scipy.optimize import least_squares
+
+    def updated(guess: np.ndarray) -> Calibration:
+        knee, softness = float(guess[0] * record.recent.mean_price), float(np.exp(guess[1]))
+        hours = record.hours.model_copy(update={"knee": rounded(knee, 2), "softness": rounded(softness, 2)})
+        return record.model_copy(update={"hours": hours})
+
+    def low_prices(guess):
+        year = next(steered_years(replace(model, record=updated(guess)), np.datetime64(record.as_of)))
+        prices = year.trial.prices(year.width, year.tilt)
+        return prices[prices <= 0].size / prices.size, -prices[prices <= 0].mean() if (
+            prices <= 0
+        ).any() else 0.0
+
+    guess = np.array([0.0, np.log(0.3)])
+    for _ in range(4):
+        got = low_prices(guess)
+        if got[1] > 0:
+            guess[1] = np.clip(guess[1] + np.log(max(depth, 1e-3) / got[1]), np.log(0.005), 0)
+    return updated(guess)

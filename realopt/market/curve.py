@@ -1,0 +1,261 @@
+"""The forward curve: a daily baseload price that averages back to every futures quote."""
+
+import datetime as dt
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from realopt._base import checks
+from realopt._base.arrays import Floats
+from realopt._base.errors import InputError, warn
+from realopt._base.limits import MAX_YEARS
+from realopt.market.local_days import (
+    YEAR_DAYS,
+    date_range,
+    day_hours,
+    harmonics,
+    weekdays_of,
+    years_of,
+    zone_name,
+)
+from realopt.market.quotes import checked_day, known_futures, quotes_of_day
+
+SEASON_PAIRS = 3
+# Quotes are rounded to a cent, so overlapping ones differ by this much without being in conflict.
+_ROUNDING = 0.02
+
+
+@dataclass(frozen=True)
+class Shape:
+    """How the price of a day relates to the mean of its year."""
+
+    season: Sequence[float] = (0.0,) * (2 * SEASON_PAIRS)  # of the log price, on `harmonics`
+    weekdays: Sequence[float] = (1.0,) * 7
+
+    def over(self, years: np.ndarray, hours: Floats) -> Floats:
+        """Return the factor for each day of whole calendar years. Its mean is one in each."""
+        factor = np.exp(harmonics(years, SEASON_PAIRS) @ np.asarray(self.season))
+        factor *= np.asarray(self.weekdays)[weekdays_of(years)]
+        year = years_of(years) - years_of(years)[0]
+        return factor * (np.bincount(year, hours) / np.bincount(year, hours * factor))[year]
+
+
+@dataclass(frozen=True, eq=False)
+class ForwardCurve:
+    """The expected baseload price of every day from `as_of` on. `forward_curve` makes it."""
+
+    as_of: dt.date
+    tz: str
+    _quotes: pd.DataFrame
+    _shape: Shape
+    _anchors: Mapping[int, float] = field(default_factory=dict)
+    _unquoted_level: float = np.nan  # the yearly mean when there are no quotes at all
+
+    def __repr__(self) -> str:
+        return f"ForwardCurve(as of {self.as_of}, {len(self._quotes)} quotes, {self.tz})"
+
+    @property
+    def quotes(self) -> pd.DataFrame:
+        """The day's quotes, with the curve's average over each one's delivery in `fitted`."""
+        return self._quotes.assign(fitted=self._fitted)
+
+    def average(self, start: str | dt.date, end: str | dt.date) -> float:
+        """Return the baseload price per MWh from `start` to `end`, both days included."""
+        dates = self._checked_range(start, end)
+        return float(np.average(self._on(dates), weights=day_hours(dates, self.tz)))
+
+    def daily(self, start: str | dt.date, end: str | dt.date) -> pd.Series:
+        """Return the baseload price per MWh of each day from `start` to `end`, both included."""
+        dates = self._checked_range(start, end)
+        return pd.Series(self._on(dates), index=pd.DatetimeIndex(dates, name="date"), name="price")
+
+    def _checked_range(self, start: object, end: object) -> np.ndarray:
+        first, last = checks.day("start", start), checks.day("end", end)
+        if last < first:
+            raise InputError(f"end is {last}, which is before start, {first}. Swap them.")
+        if first < self._first_day:
+            raise InputError(f"start is {first}, but the curve begins on {self._first_day}. Start later.")
+        if last.year > (limit := min(self.as_of.year + 2 * MAX_YEARS, 2260)):
+            raise InputError(f"end is {last}, but the curve ends in {limit}. End earlier.")
+        return date_range(first, last)
+
+    @property
+    def _first_day(self) -> dt.date:
+        return min([self.as_of, *self._quotes["start"].dt.date])
+
+    @property
+    def _last_quoted_day(self) -> dt.date | None:
+        return self._quotes["end"].max().date() if len(self._quotes) else None
+
+    @property
+    def _last_quoted_year(self) -> int:
+        return (self._last_quoted_day or self.as_of).year
+
+    def _on(self, dates: np.ndarray) -> Floats:
+        solved, level = self._solution
+        years, hours = self._whole_years(int(years_of(dates).max()))
+        prices = self._shape.over(years, hours) * self._yearly_means(years_of(years), level)
+        prices[: len(solved)] = solved[: len(prices)]
+        return prices[(dates - years[0]).astype(int)]
+
+    def _whole_years(self, last_year: int) -> tuple[np.ndarray, Floats]:
+        dates = date_range(dt.date(self._first_day.year, 1, 1), dt.date(last_year, 12, 31))
+        return dates, day_hours(dates, self.tz)
+
+    def _yearly_means(self, years: np.ndarray, level: float) -> Floats:
+        """After the quotes, straight lines lead from their level through the anchors."""
+        points = {self._last_quoted_year: level} | {
+            year: price for year, price in sorted(self._anchors.items()) if year > self._last_quoted_year
+        }
+        return np.interp(years, list(points), list(points.values()))
+
+    def _deliveries(self, dates: np.ndarray) -> np.ndarray:
+        """Whether each contract delivers on each day."""
+        start, end = (self._quotes[edge].to_numpy().astype("datetime64[D]") for edge in ("start", "end"))
+        return (dates >= start[:, None]) & (dates <= end[:, None])
+
+    @cached_property
+    def _solution(self) -> tuple[Floats, float]:
+        """The price of each day until the last anchor is met, and the yearly level where the quotes end."""
+        dates, hours = self._whole_years(max([self._last_quoted_year, *self._anchors]) + 1)
+        shape = self._shape.over(dates, hours)
+        years = years_of(dates)
+        if self._last_quoted_day is None:
+            quoted, prices, level = np.zeros((0, len(dates)), bool), np.zeros(0), self._unquoted_level
+            later = np.ones(len(dates), bool)
+        else:
+            quoted, prices = self._deliveries(dates), self._quotes["price"].to_numpy()
+            later = dates > np.datetime64(self._last_quoted_day)
+        past = dates <= np.datetime64(self.as_of)
+        if len(prices):
+            last_year = np.flatnonzero(quoted.any(axis=0) & ~past)
+            end = pd.Timestamp(dates[last_year[-1]])
+            last_year = last_year[dates[last_year] > np.datetime64((end - pd.DateOffset(years=1)).date())]
+            near = _smoothest(quoted * hours, prices, shape, past)
+            level = float(near[last_year] @ hours[last_year] / (shape[last_year] @ hours[last_year]))
+        flat = shape * self._yearly_means(years, level)
+        tail = (years == np.unique(years[later])[:, None]) * (hours * later)
+        weights = np.vstack([quoted * hours, tail])
+        return _smoothest(weights, np.r_[prices, tail @ flat / tail.sum(axis=1)], shape, past), level
+
+    @property
+    def _fitted(self) -> Floats:
+        dates, hours = self._whole_years(self._last_quoted_year)
+        weights = self._deliveries(dates) * hours
+        return weights @ self._solution[0][: len(dates)] / weights.sum(axis=1)
+
+    def _caveats(self) -> list[str]:
+        notes = []
+        quotes = self.quotes
+        off = quotes[(quotes["fitted"] - quotes["price"]).abs() > _ROUNDING]
+        if len(off):
+            moves = ", ".join(f"{q.contract} from {q.price:.2f} to {q.fitted:.2f}" for q in off.itertuples())
+            notes.append(
+                f"Overlapping quotes of {off['trade_date'].iloc[0]:%Y-%m-%d} conflict. "
+                f"Least squares reconciles them: {moves}."
+            )
+        if early := [str(year) for year in sorted(self._anchors) if year <= self._last_quoted_year]:
+            notes.append(
+                f"The anchor for {', '.join(early)} is ignored. Anchors apply from "
+                f"{self._last_quoted_year + 1}, the first whole year that is neither quoted nor begun."
+            )
+        return notes
+
+    def _with_season_of_quotes(self) -> "ForwardCurve":
+        """Update the seasonal shape, taken as a prior, by what the months and quarters say."""
+        dates, hours = self._whole_years(self._last_quoted_year)
+        ahead = (dates - np.datetime64(self.as_of)).astype(float) / YEAR_DAYS
+        days, prices = self._deliveries(dates), self._quotes["price"].to_numpy()
+        usable = (days.sum(axis=1) >= 28) & (prices > 0) & ~(days & (ahead <= 0)).any(axis=1)
+        if not (usable & (days.sum(axis=1) < 360)).any():
+            return self
+        weights = days[usable] * hours
+        weights /= weights.sum(axis=1, keepdims=True)
+        waves = weights @ harmonics(dates, SEASON_PAIRS)
+        # Backwardation and contango are not seasons, so a level and its decays take them up.
+        trend = weights @ np.exp(-np.outer(ahead.clip(0), [0, 0.3, 1]))
+        doubt = np.r_[100, 0.5, 0.5, np.repeat(0.12 / np.arange(1, SEASON_PAIRS + 1), 2)]
+        design = np.hstack([trend, waves]) * doubt
+        surprise = np.log(prices[usable]) - waves @ np.asarray(self._shape.season)
+        update = doubt * np.linalg.solve(
+            design.T @ design + 0.06**2 * np.eye(len(doubt)), design.T @ surprise
+        )
+        return replace(self, _shape=replace(self._shape, season=tuple(self._shape.season + update[3:])))
+
+
+def _smoothest(weights: Floats, prices: Floats, shape: Floats, past: np.ndarray) -> Floats:
+    """Return the daily prices, averaging to `prices`, whose ratio to `shape` changes least from day to day.
+
+    The unknowns are the ratio's daily changes. The least-squares solution of least norm is then the
+    smoothest one, and also reconciles averages that contradict each other.
+    """
+    weights = weights / weights.sum(axis=1, keepdims=True)
+    # Days that are already delivered bend easily, so that they do not drag the days to come.
+    freedom = np.where(past, 10.0, 1.0)
+    freedom[0] = 1e4
+
+    def solve(shape: Floats) -> Floats:
+        effect = np.cumsum((weights * shape)[:, ::-1], axis=1)[:, ::-1] * freedom
+        return shape * np.cumsum(freedom * np.linalg.lstsq(effect, prices, rcond=1e-12)[0])
+
+    # Beside a steep fall a smooth curve swings under zero. Shrinking the shape there damps the swing.
+    curve = first = solve(shape)
+    least = 0.2 * prices.min()
+    for _ in range(20):
+        if least <= 0 or curve[~past].min() > least / 4:
+            return curve
+        curve = solve(np.maximum(curve, least))
+    return first
+
+
+def checked_anchors(anchors: Mapping[int, float] | None, as_of: dt.date) -> dict[int, float]:
+    if anchors is None:
+        return {}
+    if not isinstance(anchors, Mapping | pd.Series):
+        raise InputError(f"anchors is {anchors!r}, but must map years to prices, as in {{2040: 45.0}}.")
+    checked = {}
+    for key, price in anchors.items():
+        year = int(key) if isinstance(key, str) and key.isdecimal() else key
+        year = checks.whole("A year in anchors", year)
+        if not 1900 <= year <= as_of.year + MAX_YEARS:
+            raise InputError(
+                f"anchors has the year {year}. Give calendar years up to {as_of.year + MAX_YEARS}."
+            )
+        checked[year] = checks.positive(f"anchors[{year}]", price)
+    return dict(sorted(checked.items()))
+
+
+def forward_curve(
+    futures: pd.DataFrame,
+    *,
+    as_of: str | dt.date | None = None,
+    tz: str,
+    anchors: Mapping[int, float] | None = None,
+) -> ForwardCurve:
+    """Build the smooth, seasonal curve that averages back to each of a day's baseload quotes.
+
+    Parameters
+    ----------
+    futures : DataFrame
+        As `read_futures` returns it. Typed quotes of one day need only `start`, `end` and `price`.
+    as_of : date
+        By default the last trade date. A day without quotes takes the last earlier ones, and warns.
+    tz : str
+        The clock of delivery, which sets the hours of each contract.
+    anchors : mapping
+        Mean prices per MWh for calendar years after the quotes, joined by straight lines and flat after
+        the last. Without them the yearly mean stays where the quotes end.
+    """
+    day = None if as_of is None else checked_day("as_of", as_of)
+    panel = known_futures(futures, day)
+    day = day or panel["trade_date"].max().date()
+    curve = ForwardCurve(
+        day, zone_name(tz), quotes_of_day(panel, day), Shape(), checked_anchors(anchors, day)
+    )
+    curve = curve._with_season_of_quotes()
+    for note in curve._caveats():
+        warn(note)
+    return curve

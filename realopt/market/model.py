@@ -1,0 +1,162 @@
+"""A calibration as the arrays that the kernels read."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import log_ndtr, ndtr
+
+from realopt._base.arrays import Floats, Ints
+from realopt.market import kernels
+from realopt.market.curve import ForwardCurve
+from realopt.market.day_types import DRAWS, Pool
+from realopt.market.kernels import CELLS, LOG_CAP, SCORE_LIMIT, Dynamics, Floor, Memory, Outlook
+from realopt.market.local_days import YEAR_DAYS, date_range, months_of, weekdays_of
+from realopt.market.record import SCORES, Calibration
+
+_LEVEL_POSITIONS = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """The law of a day.
+
+    Its mean is ``base + (forward - base) * level factor * ratio``, where the base is zero or a positive
+    floor. The two random terms are independent, not negative, and each divided by its exact expectation.
+    So the mean never needs clipping, and its expectation is the forward price.
+    """
+
+    record: Calibration
+    curve: ForwardCurve
+    pool: Pool
+
+    @property
+    def floor(self) -> Floor:
+        lowest, hours = self.record.assumptions.price_floor, self.record.hours
+        return Floor(lowest, max(hours.knee, lowest), hours.softness)
+
+    @property
+    def memory(self) -> Memory:
+        daily = self.record.daily
+        return Memory(daily.ar, daily.ma, daily.garch_alpha, daily.garch_beta)
+
+    @cached_property
+    def _volatilities(self) -> tuple[float, float, float]:
+        """Of long, short and spread. Over a positive floor less is at risk, and that part moves more."""
+        lasting, scale = self.record.lasting, self.record.assumptions.volatility_scale
+        leverage = 1 / max(1 - max(self.floor.lowest, 0) / self.record.recent.mean_price, 1 / 3)
+        level = scale * leverage
+        return (
+            level * lasting.long_volatility,
+            level * lasting.short_volatility,
+            scale * lasting.spread_volatility,
+        )
+
+    def _moments(self, years: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """Return the variances of long, short and spread, and the covariance of the first two."""
+        lasting = self.record.lasting
+        long, short, spread = self._volatilities
+
+        def accrued(reversion: float) -> Floats:
+            return -np.expm1(-reversion * years) / reversion
+
+        return (
+            long**2 * years,
+            short**2 * accrued(2 * lasting.short_reversion),
+            spread**2 * accrued(2 * lasting.spread_reversion),
+            lasting.correlation * long * short * accrued(lasting.short_reversion),
+        )
+
+    @property
+    def dynamics(self) -> Dynamics:
+        lasting = self.record.lasting
+        long, short, spread, covariance = np.ravel(self._moments(np.array([1 / YEAR_DAYS])))
+        shared = covariance / np.sqrt(long) if long > 0 else 0.0
+        return Dynamics(
+            np.sqrt(long),
+            np.exp(-lasting.short_reversion / YEAR_DAYS),
+            shared,
+            np.sqrt(max(short - shared**2, 0.0)),
+            np.exp(-lasting.spread_reversion / YEAR_DAYS),
+            np.sqrt(spread),
+        )
+
+    def deviations(self, dates: np.ndarray) -> tuple[Floats, Floats]:
+        """Return the standard deviations of the log level and of the spread's own factor."""
+        long, short, spread, covariance = self._moments(self.years_ahead(dates))
+        return np.sqrt(long + short + 2 * covariance), np.sqrt(spread)
+
+    def years_ahead(self, dates: np.ndarray) -> Floats:
+        return (dates - np.datetime64(self.record.as_of)).astype(float) / YEAR_DAYS
+
+    @cached_property
+    def cell_probabilities(self) -> Floats:
+        if self.memory.alpha == 0:
+            return np.diff(np.r_[0, ndtr(np.linspace(-SCORE_LIMIT, SCORE_LIMIT, CELLS + 1)[1:-1]), 1])
+        # GARCH has no closed law, but a symmetric one, which one long run finds to about 0.01% of the mean.
+        shocks = np.random.Generator(np.random.PCG64(0)).standard_normal(4_000_000)
+        counts = np.bincount(kernels.score_cells(shocks, 1.0, self.memory)[1:], minlength=CELLS)
+        return (counts + counts[::-1]) / (2 * counts.sum())
+
+    @cached_property
+    def ratios(self) -> Floats:
+        """The daily mean over its expectation: month x cell."""
+        chances = self.cell_probabilities
+        ranks = chances.cumsum() - chances / 2
+        ratios = np.array([np.interp(ranks, ndtr(SCORES), row) for row in self.record.daily.quantiles])
+        return ratios / (ratios @ chances)[:, None]
+
+    @cached_property
+    def _level_grid(self) -> tuple[float, Ints]:
+        """The pool's nearest level at even positions from zero, and the positions per unit of level."""
+        levels = np.array(self.record.hours.levels)
+        density = (_LEVEL_POSITIONS - 1) / max(levels[-1], 1)
+        return density, np.searchsorted((levels[1:] + levels[:-1]) / 2, np.arange(_LEVEL_POSITIONS) / density)
+
+    def market_years(self, last: np.datetime64) -> list[np.ndarray]:
+        """Split the days after `as_of` into years, which begin on the nearest first of a month."""
+        first = np.datetime64(self.record.as_of) + 1
+        month = (first + 15).astype("datetime64[M]")
+        count = max((last.astype("datetime64[M]") - month).astype(int), 0) // 12 + 1
+        ends = (month + 12 * np.arange(1, count + 1)).astype("datetime64[D]")
+        return [date_range(start, end - 1) for start, end in zip([first, *ends], ends, strict=False)]
+
+    def outlook(self, dates: np.ndarray, forward: Floats, yearly: Floats) -> Outlook:
+        """Describe these days, given each one's forward price and the mean of that over its year."""
+        base = np.minimum(max(self.floor.lowest, 0), forward)
+        level, spread = self.deviations(dates)
+        month = months_of(dates)
+        position = self._level_grid[0] / np.maximum(yearly, 1e-9)
+        return Outlook(
+            month,
+            (2 * month + (weekdays_of(dates) >= 5)) * len(self.record.hours.levels),
+            base,
+            (forward - base) / _capped_mean(level),
+            1 / _capped_mean(np.hypot(self.record.lasting.spread_elasticity * level, spread)),
+            base * position,
+            (forward - base) * position,
+        )
+
+    def days(
+        self, outlook: Outlook, log_level: Floats, log_spread: Floats, cells: Ints, picks: Floats
+    ) -> tuple[Floats, Floats, Ints]:
+        """Return each day's mean price, its lasting factor of the spread, and its row in the pool."""
+        elasticity, level_of = self.record.lasting.spread_elasticity, self._level_grid[1]
+        return kernels.make_days(
+            outlook, log_level, log_spread, elasticity, cells, picks, self.ratios, level_of, DRAWS
+        )
+
+    def gains(self, outlook: Outlook, technology: str) -> Floats:
+        """Return the factors that give each day its month's mean output, whatever the forward curve is."""
+        by_cell = self.pool.generation[technology].reshape(-1, DRAWS * self.pool.shapes.shape[1]).mean(axis=1)
+        positions = outlook.level_base[:, None] + outlook.level_risky[:, None] * self.ratios[outlook.month]
+        levels = self._level_grid[1][positions.clip(0, _LEVEL_POSITIONS - 1).astype(int)]
+        drawn = (by_cell[outlook.first_cell[:, None] + levels] * self.cell_probabilities).sum(axis=1)
+        usual = np.mean(self.record.hours.generation[technology].mean, axis=1)
+        return usual[outlook.month] / np.maximum(drawn, 1e-9)
+
+
+def _capped_mean(deviation: Floats) -> Floats:
+    """Return the expectation of ``exp(min(x, LOG_CAP))`` for a normal x of mean zero."""
+    limit = LOG_CAP / np.maximum(deviation, 1e-9)
+    return np.exp(deviation**2 / 2 + log_ndtr(limit - deviation)) + np.exp(LOG_CAP) * ndtr(-limit)

@@ -1,0 +1,277 @@
+"""The calibration file: what it holds, how it is checked, and how it is written."""
+
+import datetime as dt
+import json
+import re
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from realopt._base.errors import InputError
+from realopt._base.schema import Fraction, NonNegative, Number, Positive, Rate, Table, Volatility, parse
+from realopt.market.curve import SEASON_PAIRS, checked_anchors
+from realopt.market.local_days import zone_name
+from realopt.market.quotes import checked_day
+
+FORMAT_VERSION = 1
+_MOST_BYTES = 10_000_000
+# The normal scores at which the distribution of a day's mean is stored.
+SCORES = np.linspace(-3, 3, 25)
+
+Day = Annotated[dt.date, BeforeValidator(lambda value: checked_day("a date", value))]
+Technology = Literal["solar", "wind"]
+Row = tuple[Annotated[float, Field(strict=True, gt=-1e15, lt=1e15)], ...]
+Rows = tuple[Row, ...]
+Inside = Annotated[float, Field(gt=-1, lt=1)]
+
+
+def _check_shape(name: str, values: Any, *shape: int) -> None:
+    if len(values) != shape[0]:
+        raise InputError(f"{name} has {len(values)} entries, but needs {shape[0]}. Calibrate again.")
+    for row in values if len(shape) > 1 else ():
+        _check_shape(f"a row of {name}", row, *shape[1:])
+
+
+class Assumptions(Table):
+    """What the user chooses. `None` stands for the value of the last 12 months."""
+
+    volatility_scale: Annotated[NonNegative, Field(le=10)] = 1.0
+    spread_scale: Annotated[NonNegative, Field(le=10)] = 1.0
+    price_floor: Number
+    long_run_spread: NonNegative | None = None
+    long_run_capture: Annotated[NonNegative, Field(le=2)] | None = None
+    spread_trend: Rate = 0.0
+    capture_trend: Rate = 0.0
+    anchors: dict[int, Positive] = Field(default_factory=dict)
+
+
+class Quote(Table):
+    trade_date: Day
+    contract: str
+    start: Day
+    end: Day
+    price: Number
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.end < self.start:
+            raise InputError(f"{self.contract} ends before it starts. Correct its dates.")
+        return self
+
+
+class Recent(Table):
+    """The last 12 months of the history, per MWh."""
+
+    mean_price: Positive
+    daily_spread: NonNegative
+    share_at_or_under_zero: Fraction
+    capture_rates: dict[Technology, Number]
+
+
+class Lasting(Table):
+    """Schwartz and Smith's two factors of the log level, and a factor of the log spread. Units are years."""
+
+    short_volatility: NonNegative
+    short_reversion: Annotated[Positive, Field(le=50)]
+    long_volatility: Volatility
+    correlation: Inside
+    spread_volatility: Volatility
+    spread_reversion: Annotated[Positive, Field(le=50)]
+    spread_elasticity: Annotated[NonNegative, Field(le=2)]
+
+
+class Daily(Table):
+    """The daily mean relative to its slow level. Its normal score is an ARMA(1, 1)."""
+
+    season: Row
+    weekdays: tuple[Positive, ...]
+    ar: Inside
+    ma: Inside
+    garch_alpha: Fraction
+    garch_beta: Fraction
+    quantiles: Rows  # month x SCORES
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        _check_shape("season", self.season, 2 * SEASON_PAIRS)
+        _check_shape("weekdays", self.weekdays, 7)
+        _check_shape("quantiles", self.quantiles, 12, len(SCORES))
+        if np.abs(self.season).max() > 5:
+            raise InputError("season is a logarithm, and must lie from -5 to 5. Calibrate again.")
+        if np.min(self.quantiles) < 0 or np.max(self.quantiles, axis=1).min() <= 0:
+            raise InputError("quantiles must not be negative, nor all zero. Calibrate again.")
+        if self.garch_alpha + self.garch_beta >= 1:
+            raise InputError("garch_alpha and garch_beta must add up to less than 1. Lower them.")
+        return self
+
+
+class Output(Table):
+    """A technology's output per unit of capacity: month x step of the day."""
+
+    highest: Annotated[Positive, Field(le=1.2)]
+    mean: Rows
+    deviation: Rows
+
+
+class DayType(Table):
+    """A cluster of days. A row holds the price less its daily mean, then each output in deviations."""
+
+    days: Annotated[int, Field(ge=2)]
+    weekend_share: Fraction
+    month_shares: tuple[Positive, ...]
+    level: Number  # the daily mean over the yearly one
+    level_deviation: NonNegative
+    centre: Row
+    level_slope: Row
+    factors: Rows  # the residual's covariance is factors' factors + diag(noise ** 2)
+    noise: Row
+
+
+class Hours(Table):
+    """The shape of the day. Under `knee`, a price falls `softness` times as fast as above it."""
+
+    step_minutes: Literal[15, 30, 60]
+    knee: NonNegative
+    softness: Annotated[Positive, Field(le=1)]
+    levels: Annotated[Row, Field(min_length=2, max_length=64)]  # at which days are drawn from the types
+    generation: dict[Technology, Output]
+    day_types: Annotated[tuple[DayType, ...], Field(min_length=1, max_length=200)]
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        steps = 1440 // self.step_minutes
+        width = steps * (1 + len(self.generation))
+        if (np.diff(self.levels) < 0).any():
+            raise InputError("levels must not fall. Calibrate again.")
+        for name, output in self.generation.items():
+            _check_shape(f"generation.{name}.mean", output.mean, 12, steps)
+            _check_shape(f"generation.{name}.deviation", output.deviation, 12, steps)
+        for number, kind in enumerate(self.day_types):
+            _check_shape(f"day_types[{number}].month_shares", kind.month_shares, 12)
+            for key in ("centre", "level_slope", "noise"):
+                _check_shape(f"day_types[{number}].{key}", getattr(kind, key), width)
+            _check_shape(f"day_types[{number}].factors", kind.factors, len(kind.factors), width)
+        return self
+
+
+class Year(Table):
+    """A calendar year of the history, or the part of it that there is."""
+
+    year: int
+    days: Annotated[int, Field(ge=1, le=366)]
+    mean_price: Number
+    daily_spread: NonNegative
+    share_at_or_under_zero: Fraction
+    capture_rates: dict[Technology, Number]
+
+
+class Margins(Table):
+    """What stores of 1 MW earned over the days of each year: year x duration x round trip x wear cost."""
+
+    duration_hours: Annotated[tuple[Positive, ...], Field(min_length=1)]
+    round_trip_efficiency: Annotated[tuple[Fraction, ...], Field(min_length=1)]
+    wear_cost: Annotated[tuple[NonNegative, ...], Field(min_length=1)]
+    margin_per_mw: tuple[tuple[Rows, ...], ...]
+
+
+class Data(Table):
+    """Where the parameters come from."""
+
+    history_source: str | None
+    first_day: Day
+    last_day: Day
+    futures_source: str | None
+    years: tuple[Year, ...]
+    storage: Margins | None = None
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        if grid := self.storage:
+            axes = (self.years, grid.duration_hours, grid.round_trip_efficiency, grid.wear_cost)
+            _check_shape("storage.margin_per_mw", grid.margin_per_mw, *map(len, axes))
+        return self
+
+
+class FuturesVolatility(Table):
+    """The yearly volatility of the calendar contract so many years ahead."""
+
+    years_ahead: int
+    panel: NonNegative
+    model: NonNegative
+
+
+class Diagnostics(Table):
+    caveats: tuple[str, ...]
+    priors: tuple[str, ...]  # the parameters that the data did not inform
+    standard_errors: dict[str, NonNegative]
+    futures_volatility: tuple[FuturesVolatility, ...]
+
+
+class Calibration(Table):
+    format_version: Literal[1]
+    as_of: Day
+    tz: Annotated[str, AfterValidator(zone_name)]
+    assumptions: Assumptions
+    recent: Recent
+    lasting: Lasting
+    diagnostics: Diagnostics
+    quotes: tuple[Quote, ...]
+    data: Data
+    daily: Daily
+    hours: Hours
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        checked_anchors(self.assumptions.anchors, self.as_of)
+        if self.quotes and max(quote.end for quote in self.quotes) <= self.as_of:
+            raise InputError("every quote was delivered by as_of. Use with_futures to change the day.")
+        if set(self.recent.capture_rates) != set(self.hours.generation):
+            raise InputError("recent.capture_rates and hours.generation must name the same technologies.")
+        given = self.assumptions.long_run_capture is not None or self.assumptions.capture_trend
+        if given and "solar" not in self.hours.generation:
+            raise InputError(
+                "long_run_capture and capture_trend concern solar, which this market lacks. "
+                "Calibrate on a history with a solar column."
+            )
+        return self
+
+
+def rounded(values: Any, digits: int = 4) -> Any:
+    """Round to the significant digits of the largest value, as nested lists, so that files stay legible."""
+    array = np.asarray(values, dtype=float)
+    largest = np.abs(array).max(initial=0)
+    decimals = digits - 1 - int(np.floor(np.log10(largest))) if largest > 0 else 0
+    return (np.round(array, decimals) + 0.0).tolist()
+
+
+def to_text(record: Calibration) -> str:
+    text = json.dumps(record.model_dump(mode="json"), indent=1, ensure_ascii=False)
+    # A line break never occurs inside a JSON string, so this finds only lists of numbers.
+    return re.sub(r"\[\n[-+.,\de\s]+\]", lambda row: "".join(row[0].split()).replace(",", ", "), text) + "\n"
+
+
+def from_file(path: Path) -> Calibration:
+    remedy = "Give a file that Market.save or realopt calibrate wrote."
+    try:
+        if path.stat().st_size > _MOST_BYTES:
+            raise InputError(f"{path} is too large for a calibration. {remedy}")
+        content = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from error
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: this is not valid JSON. {remedy}") from error
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid JSON. {remedy}") from error
+    version = content.get("format_version") if isinstance(content, dict) else None
+    if version is None:
+        raise InputError(f"{path} has no format_version, so it is not a calibration. {remedy}")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, but this realopt reads up to version {FORMAT_VERSION}. "
+            "Upgrade realopt."
+        )
+    return parse(Calibration, content, str(path))

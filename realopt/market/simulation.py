@@ -1,0 +1,156 @@
+"""The source of a market's paths."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from realopt._base.arrays import Floats
+from realopt._base.errors import warn
+from realopt.market import kernels
+from realopt.market.curve import ForwardCurve
+from realopt.market.kernels import Outlook
+from realopt.market.local_days import Steps, steps_of
+from realopt.market.model import Model
+from realopt.market.paths import Block
+from realopt.market.steering import steered_years
+
+_FACTORS = ("long", "short", "spread")
+_WARM_UP = 100  # days before as_of in which a GARCH variance forgets its start
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """Every path runs from `as_of`, so that a day is the same wherever the simulation starts or ends."""
+
+    model: Model
+    seed: int
+    antithetic: bool
+    skipped_days: int
+    steps: Steps
+    expected_daily_prices: Floats
+    outlook: Outlook
+    widths: Floats
+    tilts: Floats
+    gains: Mapping[str, Floats]
+
+    @property
+    def index(self) -> pd.DatetimeIndex:
+        return self.steps.index
+
+    @property
+    def technologies(self) -> Sequence[str]:
+        return tuple(self.gains)
+
+    def block(self, numbers: range, technologies: Sequence[str]) -> Block:
+        model, pool, first, slots = self.model, self.model.pool, self.steps.first, self.steps.slots
+        dynamics, memory, floor, skipped = model.dynamics, model.memory, model.floor, self.skipped_days
+        days = len(self.widths)
+        prices = np.empty((len(numbers), len(slots)))
+        output = {name: np.empty_like(prices) for name in technologies}
+        state = np.empty((len(_FACTORS), len(numbers), days))
+        factors = np.empty((len(_FACTORS), skipped + days + 1))
+        drawn = None
+        for row, number in enumerate(numbers):
+            stream, mirrored = divmod(number, 2) if self.antithetic else (number, 0)
+            if stream != drawn:
+                drawn, (lasting, passing, picks) = stream, self._random_numbers(stream)
+            sign = -1.0 if mirrored else 1.0
+            kernels.walk(lasting, sign, dynamics, factors)
+            state[:, row] = factors[:, skipped:-1]
+            long, short, spread = factors[:, -days:]
+            cells = kernels.score_cells(passing, sign, memory)[-days:]
+            means, widths, rows = model.days(self.outlook, long + short, spread, cells, picks)
+            tilts = self.tilts * widths * pool.sizes[rows]
+            kernels.fill_prices(
+                means,
+                self.widths * widths,
+                tilts,
+                rows,
+                self.outlook.month,
+                pool.shapes,
+                pool.dips,
+                floor,
+                first,
+                slots,
+                prices[row],
+            )
+            for name, values in output.items():
+                highest = model.record.hours.generation[name].highest
+                kernels.fill_output(
+                    rows, self.gains[name], pool.generation[name], highest, first, slots, values[row]
+                )
+        return Block(prices, output, dict(zip(_FACTORS, state, strict=True)))
+
+    def _random_numbers(self, stream: int) -> tuple[Floats, Floats, Floats]:
+        """Return the lasting shocks, those of the daily mean, and the draws from the pool."""
+        random = np.random.Generator(np.random.PCG64(np.random.SeedSequence(self.seed, spawn_key=(stream,))))
+        normals = random.standard_normal((_WARM_UP + self.skipped_days + len(self.widths), 4))
+        passing = normals[:, 3].copy()
+        # The far decimals of a normal number are uniform and tell nothing of its size: a draw for free.
+        picks = np.abs(passing[-len(self.widths) :]) * 65536
+        return normals[_WARM_UP:], passing, picks - np.floor(picks)
+
+
+def simulation(
+    model: Model, dates: np.ndarray, seed: int, antithetic: bool, moved: ForwardCurve | None = None
+) -> Simulation:
+    """Prepare paths over these days. A `moved` curve acts on them as a shock to the level would."""
+    record = model.record
+    skipped = int((dates[0] - np.datetime64(record.as_of)).astype(int)) - 1
+    forwards, yearly, widths, tilts, gains = [], [], [], [], []
+    missed: dict[str, str] = {}
+    for year in steered_years(model, dates[-1]):
+        forwards.append(year.forward)
+        gains.append(year.gains)
+        for column, value in ((yearly, year.forward.mean()), (widths, year.width), (tilts, year.tilt)):
+            column.append(np.full(len(year.dates), value))
+        for name, (reached, wanted) in year.misses.items() if year.dates[-1] >= dates[0] else ():
+            missed.setdefault(name, f"from {year.dates[0]} it is {reached:.3g} instead of {wanted:.3g}")
+    for name, miss in missed.items():
+        warn(
+            f"At these prices, price_floor and the shape of the day keep the {name} from its target: {miss}."
+        )
+
+    def joined(years: Sequence[Floats]) -> Floats:
+        return np.concatenate(years)[skipped : skipped + len(dates)]
+
+    forward = joined(forwards)
+    outlook = model.outlook(dates, forward, joined(yearly))
+    if moved is not None:
+        before, forward = forward, moved._on(dates)
+        after = model.outlook(dates, forward, joined(yearly))
+        ratio = np.divide(forward, before, out=np.ones(len(dates)), where=(before > 0) & (forward > 0))
+        width = outlook.width * ratio**record.lasting.spread_elasticity
+        outlook = outlook._replace(base=after.base, risky=after.risky, width=width)
+    steps = steps_of(dates, record.tz, record.hours.step_minutes)
+    output = {name: joined([year[name] for year in gains]) for name in record.hours.generation}
+    return Simulation(
+        model, seed, antithetic, skipped, steps, forward, outlook, joined(widths), joined(tilts), output
+    )
+
+
+def expected_steps(model: Model, dates: np.ndarray) -> pd.DataFrame:
+    """Return the expected price and output of each step: the forward price on each month's mean shape."""
+    record = model.record
+    days, kept = [], []
+    for year in steered_years(model, dates[-1]):
+        prices = year.trial.prices(year.width, year.tilt)
+        kinds = year.outlook.first_cell
+        shapes = pd.DataFrame(prices - year.trial.means[:, None]).groupby(kinds[year.trial.days]).mean()
+        days.append(shapes.loc[kinds].to_numpy())
+        kept.append((year.dates >= dates[0]) & (year.dates <= dates[-1]))
+    steps = steps_of(dates, record.tz, record.hours.step_minutes)
+    counts = np.diff(steps.first)
+    day = np.repeat(np.arange(len(dates)), counts)
+    shape = np.concatenate(days)[np.concatenate(kept)][day, steps.slots]
+    shape -= (np.bincount(day, shape) / counts)[day]
+    forward = model.curve._on(dates)
+    depth = np.maximum(-np.minimum.reduceat(shape, steps.first[:-1]), 1e-9)
+    room = np.minimum((forward - model.floor.lowest) / depth, 1)
+    month = dates.astype("datetime64[M]").astype(int) % 12
+    output = {
+        name: np.array(own.mean)[month[day], steps.slots] for name, own in record.hours.generation.items()
+    }
+    return pd.DataFrame({"price": forward[day] + room[day] * shape, **output}, index=steps.index)

@@ -62,7 +62,7 @@ class DiscountCurve:
         checks.choice("compounding", compounding, COMPOUNDINGS)
         maturities, quoted = _checked_quotes(maturities_years, rates)
         months = np.arange(1, 12 * maturities[-1]) / 12
-        grid = np.unique(np.round(np.r_[maturities[maturities > 0], months], 12))
+        grid: Floats = np.unique(np.round(np.r_[maturities[maturities > 0], months], 12))
         zeros = _interpolated(maturities, quoted, compounding, grid)
         return cls(_maturities=tuple(grid.tolist()), _rates=tuple(zeros), _compounding=compounding)
 

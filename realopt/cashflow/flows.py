@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from realopt._base import checks
@@ -320,7 +319,7 @@ class CashFlows:
         return found
 
     def _levelised(self, discount: DiscountCurve, output: str) -> float:
-        cost = -np.mean(self._npv(discount, COSTS))
+        cost = -float(self._npv(discount, COSTS).mean())
         return metrics.per_mwh(
             cost, total(line.present_value(discount) for line in self._energy(output)).mean()
         )

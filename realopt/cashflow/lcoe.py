@@ -16,7 +16,7 @@ from realopt.cashflow import metrics
 from realopt.cashflow.discount import DiscountCurve, checked_curve
 from realopt.cashflow.flows import CashFlows
 from realopt.cashflow.inputs import INSTANT
-from realopt.cashflow.lines import COSTS, Line, first_operation, of_kind, total
+from realopt.cashflow.lines import COSTS, OUTPUT, Line, first_operation, of_kind, total
 
 MAX_DRAWS = 1_000_000
 
@@ -54,7 +54,7 @@ class _Methods:
 
     def californian(self, line: Line) -> Floats:
         """The level yearly payment that repays the costs, over the mean yearly output, undiscounted."""
-        if line.kind == "output":
+        if line.kind == OUTPUT:
             return line.rows.sum(axis=1) / self.life
         return self.iea(line) * self.recovery
 
@@ -98,10 +98,11 @@ def compare_lcoe(
     if not isinstance(flows, CashFlows):
         raise InputError(f"flows is a {type(flows).__name__}, but must be a CashFlows.")
     energy, costs = flows._energy("exported"), of_kind(flows._lines, (*COSTS, "tax"))
-    in_service = first_operation([*energy, *of_kind(costs, ["investment"])], ["output"])
-    life = max(line.end.max() for line in energy) - in_service
+    mean = [line.mean() for line in energy]
+    in_service = first_operation([*mean, *of_kind(costs, ["investment"])], [OUTPUT])
+    life = max(line.end[line.amounts != 0].max(initial=0) for line in mean) - in_service
     if life <= 0:
-        raise InputError("The output lasts no time at all. Give it periods, with over=(starts, ends).")
+        raise InputError("Nothing is exported after the investment. Give output over the years of service.")
     curve = checked_curve(discount)
     methods = _Methods(curve, curve if rate is None else DiscountCurve.annual(rate), in_service, life)
     count = flows._paths or 1

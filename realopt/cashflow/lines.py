@@ -86,7 +86,8 @@ class Line:
 def binned(rows: Floats, bins: Ints, count: int) -> Floats:
     """Add up each row's entries by bin."""
     places = bins + count * np.arange(len(rows))[:, None]
-    return np.bincount(places.ravel(), rows.ravel(), count * len(rows)).reshape(len(rows), count)
+    sums: Any = np.bincount(places.ravel(), rows.ravel(), count * len(rows))
+    return sums.reshape(len(rows), count)
 
 
 def total(terms: Iterable[Floats], shape: int | tuple[int, ...] = 1) -> Floats:
@@ -123,10 +124,13 @@ def first_operation(lines: Sequence[Line], kinds: Sequence[str] = OPERATING) -> 
     """
     begins = []
     for line in of_kind(lines, kinds):
-        first = int(line.start.argmin())
-        later = line.start[line.start > line.start[first] + INSTANT]
-        arrears = min(later.min(initial=np.inf) - line.start[first], 1.0)
-        begins.append(line.start[first] - (arrears if line.end[first] == line.start[first] else 0))
+        # Zeros on the paths at hand say nothing about other paths, so only a line without paths is trimmed.
+        active = np.flatnonzero(line.amounts) if line.amounts.ndim == 1 else np.arange(len(line.start))
+        if active.size:
+            first = active[line.start[active].argmin()]
+            gaps = np.abs(line.start - line.start[first])
+            arrears = gaps[gaps > INSTANT].min(initial=1.0) if line.end[first] == line.start[first] else 0
+            begins.append(line.start[first] - arrears)
     outlays = [line.end.min() for line in of_kind(lines, ["investment"])]
     return float(max(min(begins, default=0), min(outlays, default=0), 0))
 
@@ -198,12 +202,13 @@ def netted(lines: Sequence[Line]) -> Line:
     )
     if not amounts.size:
         return Line("net", "revenue", amounts, start, end)
-    start, end = np.round(start, 9), np.round(end, 9)
     edges = np.unique(np.r_[start, end])
+    edges = edges[np.diff(edges, prepend=-1) > 4 * INSTANT]
+    start, end = (edges[np.searchsorted(edges, t, side="right") - 1] for t in (start, end))
     pieces, interval = Line("net", "revenue", amounts, start, end).cut(edges)
     # Even places hold what is spread up to an edge, and odd places what is paid on it.
     place = 2 * interval + (pieces.start == pieces.end)
-    net, gross = (np.bincount(place, part, 2 * len(edges)) for part in (pieces.amounts, abs(pieces.amounts)))
+    net, gross = binned(np.array([pieces.amounts, abs(pieces.amounts)]), place, 2 * len(edges))
     kept = np.abs(net) > 1e-12 * gross
     ends = np.repeat(edges, 2)
     return Line("net", "revenue", net[kept], np.r_[ends[0], ends[:-1]][kept], ends[kept])

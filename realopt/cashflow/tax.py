@@ -29,7 +29,7 @@ class TaxRules:
 
     def written_off(self) -> Floats:
         """Return the share of an investment that is depreciated after 0, 1, 2, ... years."""
-        left = np.arange(self.years, 0, -1)
+        left: Floats = np.arange(self.years, 0, -1, dtype=float)
         if self.depreciation == "declining_balance":
             # Straight line over the remaining years takes over once it deducts more.
             shares = np.minimum(np.maximum(self.declining_factor / self.years, 1 / left), 1)
@@ -62,34 +62,37 @@ def checked_rules(
     )
 
 
-def depreciation(lines: Sequence[Line], rules: TaxRules, years: Years, last: int) -> Floats:
-    """Return the deduction, path x year, for an asset that operates until the year numbered ``last``.
+def depreciation(lines: Sequence[Line], rules: TaxRules, years: Years) -> Floats:
+    """Return the deduction, path x year.
 
     Money in counts as negative investment: a grant lowers the deductions, and salvage is taxed.
     """
     in_service, schedule = first_operation(lines), rules.written_off()
+    closes = max(line.end.max() for line in of_kind(lines, OPERATING))
+    last = np.searchsorted(years.ends[:-1], closes - INSTANT)
     result = np.zeros((1, len(years)))
     for line in of_kind(lines, ["investment"]):
         pieces, year = line.cut(years.ends[:-1])
         paid = np.flatnonzero(pieces.rows.any(axis=0))
         age = years.ends - np.maximum(pieces.end[paid], in_service)[:, None]
         to_date = np.interp(age, np.arange(rules.years + 1), schedule)
-        if rules.write_off:
-            to_date[np.arange(len(years)) >= np.maximum(year[paid], last)[:, None]] = 1
+        # Salvage and dismantling, as the asset closes, count at once.
+        closed = rules.write_off | (pieces.end[paid] >= closes - INSTANT)
+        to_date[closed[:, None] & (np.arange(len(years)) >= np.maximum(year[paid], last)[:, None])] = 1
         shares = np.diff(to_date, axis=1, prepend=0)
         result = result - (pieces.rows[:, paid, None] * shares).sum(axis=1)
     return result
 
 
-def _spans(lines: Sequence[Line], years: Years) -> tuple[Floats, Floats, int]:
-    """Return when each year's tax is paid, which is as its operating flows fall, and the last such year."""
+def _spans(lines: Sequence[Line], years: Years) -> tuple[Floats, Floats]:
+    """Return when each year's tax is paid, which is as its operating flows fall."""
     start, end = np.full(len(years), np.inf), np.full(len(years), -np.inf)
     for line in lines:
         pieces, year = line.cut(years.ends[:-1])
         np.minimum.at(start, year, pieces.start)
         np.maximum.at(end, year, pieces.end)
     idle = np.isinf(start)
-    return np.where(idle, years.ends, start), np.where(idle, years.ends, end), int(np.flatnonzero(~idle)[-1])
+    return np.where(idle, years.ends, start), np.where(idle, years.ends, end)
 
 
 def _lost_to_risk(line: Line, discount: DiscountCurve) -> Floats:
@@ -115,7 +118,7 @@ def tax_lines(
     operating = of_kind(lines, OPERATING)
     if not operating:
         raise InputError("There is no revenue or operating cost to tax. Add those lines first.")
-    start, end, last = _spans(operating, years)
+    start, end = _spans(operating, years)
     closing = max(line.end.max() for line in lines)
     start, end = np.minimum(start, closing), np.minimum(end, closing)
     many = any(line.amounts.ndim == 2 for line in lines)
@@ -125,7 +128,7 @@ def tax_lines(
         amounts = np.ascontiguousarray(rows[:, kept] if many else rows[0, kept])
         return Line(name, kind, amounts, start[kept], end[kept], None, premium)
 
-    deducted = depreciation(lines, rules, years, last)
+    deducted = depreciation(lines, rules, years)
     profit = years.sums(operating) - deducted
     due = rules.due(profit)
     taxes = [yearly(INCOME_TAX, "tax", -due)]

@@ -1,0 +1,112 @@
+"""A store on a site and a calendar, ready to be run on many paths."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from realopt._base import checks
+from realopt._base.arrays import Floats
+from realopt._base.clock import Days
+from realopt._base.errors import InputError
+from realopt.storage import forecast
+from realopt.storage.kernels import Jobs, Span, Steps, compiled_days
+from realopt.storage.offers import Device
+from realopt.storage.store import Storage
+
+if TYPE_CHECKING:
+    from realopt.storage.reserve import ReserveTerms
+
+MOST_LOOK_AHEAD_DAYS = 28
+MOST_POINTS = 30_000_000
+_NOTHING = np.empty((0, 0))
+
+
+class TooManyPointsError(InputError):
+    """The value functions of one horizon would not fit in memory."""
+
+
+@dataclass(frozen=True)
+class Policy:
+    """How the store is traded.
+
+    ``sampled_days`` is the number of days in each month on which a path's reserve is solved; None is all.
+    """
+
+    foresight: Literal["perfect", "forecast"] = "perfect"
+    look_ahead_days: int = 0
+    reserve: "ReserveTerms | None" = None
+    sampled_days: int | None = None
+
+    def __post_init__(self) -> None:
+        checks.choice("foresight", self.foresight, ["perfect", "forecast"])
+        days = checks.whole("look_ahead_days", self.look_ahead_days, most=MOST_LOOK_AHEAD_DAYS)
+        object.__setattr__(self, "look_ahead_days", days)
+        if self.sampled_days is not None:
+            object.__setattr__(self, "sampled_days", checks.whole("sampled_days", self.sampled_days, least=1))
+        if self.reserve is not None and self.links_days:
+            raise InputError(
+                f"reserve is sold one day at a time on known prices, so it cannot go with {self.links_days}. "
+                "Leave out one of the two."
+            )
+
+    @property
+    def links_days(self) -> str:
+        """The setting, if any, that makes a day's schedule depend on other days."""
+        if self.foresight == "forecast":
+            return 'foresight="forecast"'
+        return f"look_ahead_days={self.look_ahead_days}" if self.look_ahead_days else ""
+
+
+def is_long(store: Storage) -> bool:
+    """Say whether filling and emptying take over half a day, so that ending each day empty costs much."""
+    powers = store._charge_mw, store._discharge_mw
+    return min(powers) > 0 and sum(store._room_mwh / power for power in powers) > 12
+
+
+def sales_limits(days: Days, export_mw: float | None, sales_limit_mw: Floats | None) -> Floats:
+    """Return the most that may be sold in each step."""
+    limits = np.full(days.first[-1], math.inf if export_mw is None else float(export_mw))
+    return limits if sales_limit_mw is None else np.minimum(limits, sales_limit_mw)
+
+
+def steps_of(store: Storage, days: Days, limits: Floats) -> Steps:
+    kept = np.repeat((1 - store.self_discharge_per_day) ** (days.step_hours / 24), np.diff(days.first))
+    return Steps(np.array(days.first, np.int64), days.hours.astype(float, copy=False), kept, limits)
+
+
+class Engine:
+    """Runs the kernel. ``slots`` places the steps on the clock, and is given only to trade on a forecast."""
+
+    def __init__(self, device: Device, steps: Steps, slots: np.ndarray | None) -> None:
+        self.device, self.steps, self.slots = device, steps, slots
+        self._kernel = compiled_days()
+        self._points = min(20_000 + 40 * int(np.diff(steps.first).max()), MOST_POINTS)
+
+    def run(
+        self, span: Span, jobs: Jobs, prices: Floats, output: Floats, totals: Floats, moves: Floats = _NOTHING
+    ) -> Floats:
+        """Return ``totals[job, column]`` with the days of ``span`` added, and fill ``moves[job, step]``."""
+        seen = self._expected(prices, span), self._expected(output, span)
+        points = self._points
+        while True:
+            result = totals.copy()
+            if self._kernel(
+                self.device, self.steps, span, jobs, prices, output, *seen, result, moves, points
+            ):
+                return result
+            if points == MOST_POINTS:
+                raise TooManyPointsError(
+                    "The store has too many steps to plan at once. Use longer steps or fewer look_ahead_days."
+                )
+            points = min(8 * points, MOST_POINTS)
+
+    def _expected(self, values: Floats, span: Span) -> Floats:
+        if self.slots is None:
+            return _NOTHING
+        first = self.steps.first
+        past = np.array(
+            values[:, first[max(span.first - forecast.PAST_DAYS, 0)] : first[span.stop - 1]], order="C"
+        )
+        return forecast.expected(past, first, self.slots, *span)

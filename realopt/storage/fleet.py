@@ -1,0 +1,165 @@
+"""The monthly bookkeeping of many plans on many paths, compiled: ageing, nodes and interpolation.
+
+Plans that differ only in their dates have stores of nearly the same capacity beside plants of nearly
+the same size. So only some are dispatched, the nodes, and the others interpolate what the store adds.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from realopt._base.arrays import Floats, Ints
+from realopt._base.compiled import kernel
+
+# The most by which two nodes differ in room or plant size, and by which a plan lies off the line
+# between them. Both are relative.
+WIDEST, FURTHEST = 0.08, 0.002
+# The rows of ``state[row, plan, path]``.
+AGE_MONTHS, CYCLES, RETIRED, ROOM_MWH, CARRIED_MWH, STATES = range(6)
+# The columns of ``ledger[plan, path, month, column]``. The first nine are the totals of a dispatch.
+DISCHARGED, CARRIED, DISPATCHED, GENERATED, CAPACITY, REPLACED, ENTRIES = 5, 6, 9, 9, 10, 11, 12
+
+
+class Life(NamedTuple):
+    """`Ageing` and the store's window, as compiled code reads them."""
+
+    fade_per_year: float
+    fade_per_cycle: float
+    exponential: bool
+    end_of_life: float
+    replaced: bool
+    min_years_left: float
+    fading_mwh: float  # the window is fading_mwh * capacity - fixed_mwh wide
+    fixed_mwh: float
+    cycles_per_mwh: float  # per MWh discharged
+
+
+@kernel(fastmath={"reassoc"})
+def run_plants(
+    prices: Floats, output: Floats, hours: Floats, limits: Floats, first: Ints, sizes: Floats
+) -> Floats:
+    """Return sales, exported and generated MWh as ``[figure, plant, month]``, for one path."""
+    result = np.zeros((3, *sizes.shape))
+    for month in range(len(first) - 1):
+        a, b = first[month], first[month + 1]
+        price, per_unit, length, limit = prices[a:b], output[a:b], hours[a:b], limits[a:b]
+        for plant in range(len(sizes)):
+            size, sales, exported, generated = sizes[plant, month], 0.0, 0.0, 0.0
+            for t in range(b - a if size > 0 else 0):
+                sold = length[t] * min(size * per_unit[t], limit[t]) * (price[t] >= 0)
+                sales += price[t] * sold
+                exported += sold
+                generated += length[t] * size * per_unit[t]
+            result[0, plant, month], result[1, plant, month], result[2, plant, month] = (
+                sales,
+                exported,
+                generated,
+            )
+    return result
+
+
+@kernel()
+def _age(life: Life, month: int, dates: Ints, state: Floats, ledger: Floats) -> None:
+    """Set each store's capacity for the month. ``dates[plan]`` is its first month and its end."""
+    for plan in range(len(dates)):
+        for path in range(state.shape[2]):
+            own = state[:, plan, path]
+            own[ROOM_MWH] = 0.0
+            if own[RETIRED] or not dates[plan, 0] <= month < dates[plan, 1]:
+                continue
+            loss = life.fade_per_year * own[AGE_MONTHS] / 12 + life.fade_per_cycle * max(own[CYCLES], 0.0)
+            capacity = math.exp(-loss) if life.exponential else max(1 - loss, 0.0)
+            if capacity <= life.end_of_life + 1e-12:
+                if not life.replaced:
+                    own[RETIRED] = 1
+                    continue
+                if dates[plan, 1] - month >= 12 * life.min_years_left - 1e-9:
+                    capacity = ledger[plan, path, month, REPLACED] = 1.0
+                    own[AGE_MONTHS] = own[CYCLES] = 0.0
+            own[AGE_MONTHS] += 1
+            own[ROOM_MWH] = max(life.fading_mwh * capacity - life.fixed_mwh, 0.0)
+            ledger[plan, path, month, CAPACITY] = capacity
+
+
+@kernel()
+def _weight(room: Floats, size: Floats, a: int, plan: int, b: int) -> float:
+    """Return how far a plan lies from node ``a`` to node ``b``, or NaN if they cannot stand for it."""
+    per_room, per_size = 1 / room[plan], 1 / size[plan] if size[plan] > 0 else 1.0
+    across = (room[b] - room[a]) * per_room, (size[b] - size[a]) * per_size
+    to_plan = (room[plan] - room[a]) * per_room, (size[plan] - size[a]) * per_size
+    length = across[0] ** 2 + across[1] ** 2
+    weight = min(max((across[0] * to_plan[0] + across[1] * to_plan[1]) / length, 0.0), 1.0) if length else 0.0
+    off = abs(to_plan[0] - weight * across[0]) + abs(to_plan[1] - weight * across[1])
+    return weight if length <= WIDEST**2 and off <= FURTHEST else math.nan
+
+
+@kernel()
+def open_month(
+    life: Life, month: int, dates: Ints, sizes: Floats, exact: np.ndarray, state: Floats, ledger: Floats
+) -> tuple[Ints, Floats, Floats, Floats]:
+    """Age the stores and choose the nodes, on each path apart. Plans that are ``exact`` are always nodes.
+
+    Return each node's plan and path ``[2, node]``, its room and plant size ``[2, node]``, its opening
+    totals, and ``blend[plan, path]``: two nodes and the weight of the second, or -1 without a store.
+    """
+    _age(life, month, dates, state, ledger)
+    plans, paths = state.shape[1:]
+    size, blend = sizes[:, month], np.full((plans, paths, 3), -1.0)
+    nodes, count, live = np.empty((2, plans * paths), np.int64), 0, np.empty(plans, np.int64)
+    for path in range(paths):
+        room, alive = state[ROOM_MWH, :, path], 0
+        for plan in range(plans):
+            live[alive] = plan
+            alive += room[plan] > 0
+        a = 0
+        while a < alive:
+            nodes[0, count], nodes[1, count] = live[a], path
+            blend[live[a], path, 0], blend[live[a], path, 1], blend[live[a], path, 2] = count, count, 0.0
+            b, fits = a + 1, True
+            while fits and b + 1 < alive and not exact[live[b]]:
+                for between in range(a + 1, b + 1):
+                    fits &= not math.isnan(_weight(room, size, live[a], live[between], live[b + 1]))
+                b += fits
+            for between in range(a + 1, b):
+                own = blend[live[between], path]
+                own[0], own[1], own[2] = (
+                    count,
+                    count + 1,
+                    _weight(room, size, live[a], live[between], live[b]),
+                )
+            a, count = b, count + 1
+    stores, totals = np.empty((2, count)), np.zeros((count, DISPATCHED))
+    for node in range(count):
+        plan, path = nodes[0, node], nodes[1, node]
+        stores[0, node], stores[1, node] = state[ROOM_MWH, plan, path], size[plan]
+        totals[node, CARRIED] = min(state[CARRIED_MWH, plan, path], stores[0, node])
+    return nodes[:, :count].copy(), stores, totals, blend
+
+
+@kernel()
+def close_month(
+    life: Life,
+    month: int,
+    repeats: float,
+    nodes: Ints,
+    totals: Floats,
+    blend: Floats,
+    state: Floats,
+    ledger: Floats,
+) -> None:
+    """Add the stores to a ledger that holds the plants alone, and count their cycles."""
+    added = totals * repeats
+    for node in range(len(totals)):
+        for column in range(DISPATCHED):
+            added[node, column] -= ledger[nodes[0, node], nodes[1, node], month, column]
+    for plan in range(blend.shape[0]):
+        for path in range(blend.shape[1]):
+            a, b, weight = int(blend[plan, path, 0]), int(blend[plan, path, 1]), blend[plan, path, 2]
+            state[CARRIED_MWH, plan, path] = 0.0
+            if a >= 0:
+                entry = ledger[plan, path, month]
+                for column in range(DISPATCHED):
+                    entry[column] += added[a, column] + weight * (added[b, column] - added[a, column])
+                state[CYCLES, plan, path] += entry[DISCHARGED] * life.cycles_per_mwh
+                state[CARRIED_MWH, plan, path] = entry[CARRIED]

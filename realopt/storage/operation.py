@@ -1,0 +1,263 @@
+"""A site over its life: each month's dispatch, with fade fed back along each path.
+
+Nothing here starts a thread or warns, and a path's result depends on no other path.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from realopt._base.arrays import Floats, Ints
+from realopt._base.errors import InputError
+from realopt._base.timeline import Timeline
+from realopt.storage import fleet, forecast
+from realopt.storage.ageing import Ageing
+from realopt.storage.engine import Engine, Policy, sales_limits, steps_of
+from realopt.storage.kernels import EXPORTED, SALES, TOTALS, Jobs, Span
+from realopt.storage.offers import Device
+from realopt.storage.programme import Programmes
+from realopt.storage.store import Storage
+
+__all__ = ["Operation", "Plan", "Policy", "Site", "operate"]
+
+
+@dataclass(frozen=True)
+class Site:
+    """The plant and its connection. A lone store has no capacity. ``sales_limit_mw`` has a value per step."""
+
+    capacity_mw: float = 0
+    fade_per_year: float = 0
+    export_mw: float | None = None
+    import_mw: float | None = None
+    sales_limit_mw: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The months in which the plant and the store start, and the month before which both stop."""
+
+    plant_start: int
+    store_start: int | None
+    end: int
+
+
+@dataclass(frozen=True)
+class Operation:
+    """Arrays ``[path, month]`` over the whole timeline, zero outside the plan.
+
+    Sales, purchases, exports and imports are those at the spot price. The store's variable cost is in
+    none of them: it is due on ``charged_mwh + discharged_mwh``.
+    """
+
+    sales: Floats
+    purchases: Floats
+    exported_mwh: Floats
+    imported_mwh: Floats
+    generated_mwh: Floats  # before curtailment
+    charged_mwh: Floats
+    discharged_mwh: Floats
+    cycles: Floats  # on the nameplate
+    capacity: Floats  # as a share of new; zero when absent or retired
+    replaced: Floats  # one in the month at whose start a replacement is paid
+    reserve_availability: Floats | None
+    reserve_activation: Floats | None
+
+
+def operate(
+    store: Storage | None,
+    ageing: Ageing,
+    site: Site,
+    plans: Sequence[Plan],
+    timeline: Timeline,
+    prices: Floats,
+    output: Floats | None,
+    policy: Policy = Policy(),  # noqa: B008 (it is frozen)
+    numbers: Sequence[int] | None = None,
+) -> list[Operation]:
+    """Return one `Operation` for each plan, from prices and per-unit output ``[path, step]``.
+
+    The first plan with a store is dispatched exactly, and later ones may be interpolated. ``numbers``
+    are the paths' own, which choose the days on which reserve is sampled.
+    """
+    prices = np.asarray(prices, float)
+    output = np.broadcast_to(0.0 if output is None else np.asarray(output, float), prices.shape)
+    _check(store, plans, timeline, prices, policy, numbers)
+    limits = sales_limits(timeline.days, site.export_mw, site.sales_limit_mw)
+    # Stores first, and alike ones next to each other: those built with their plant, then the retrofits.
+    stored = [i for i, plan in enumerate(plans) if plan.store_start is not None]
+    order = sorted(stored, key=lambda i: _likeness(plans[i])) + [
+        i for i in range(len(plans)) if i not in stored
+    ]
+    sizes = _plant_sizes(site, [plans[i] for i in order], timeline.months)
+    ledger = _plants_alone(sizes, timeline, limits, prices, output)
+    cycles_per_mwh = 0.0
+    if store is not None and stored:
+        life, count = _life(store, ageing), len(stored)
+        dates = np.array([(plans[i].store_start, plans[i].end) for i in order[:count]], np.int64)
+        months = _Months(store, site, timeline, limits, prices, output, policy, numbers or range(len(prices)))
+        months.run(life, dates, sizes[:count], np.array(order[:count]) == stored[0], ledger[:count])
+        cycles_per_mwh = life.cycles_per_mwh
+    return [_operation(ledger[order.index(i)], cycles_per_mwh, policy) for i in range(len(plans))]
+
+
+def _check(
+    store: Storage | None,
+    plans: Sequence[Plan],
+    timeline: Timeline,
+    prices: Floats,
+    policy: Policy,
+    numbers: Sequence[int] | None,
+) -> None:
+    if prices.ndim != 2 or prices.shape[1] != timeline.days.first[-1]:
+        raise ValueError("prices must have a row for each path and a column for each step of the timeline")
+    if (len(numbers) != len(prices)) if numbers is not None else (policy.reserve and policy.sampled_days):
+        raise ValueError("numbers must name each path")
+    for plan in plans:
+        store_start = plan.plant_start if plan.store_start is None else plan.store_start
+        if not 0 <= plan.plant_start <= store_start <= plan.end <= timeline.months:
+            raise ValueError(f"{plan} does not fit a timeline of {timeline.months} months")
+        if store is None and plan.store_start is not None:
+            raise ValueError(f"{plan} needs a store")
+    if store is not None and policy.links_days and (timeline.repeats != 1).any():
+        raise InputError(
+            f"{policy.links_days} needs real days, and this market has one typical day a month. "
+            "Leave it out, or use an hourly market."
+        )
+
+
+def _likeness(plan: Plan) -> tuple:
+    return plan.store_start != plan.plant_start, plan.plant_start, plan.store_start
+
+
+def _plant_sizes(site: Site, plans: Sequence[Plan], months: int) -> Floats:
+    sizes = np.zeros((len(plans), months))
+    for size, plan in zip(sizes, plans, strict=True):
+        years = np.arange(plan.end - plan.plant_start) / 12
+        size[plan.plant_start : plan.end] = site.capacity_mw * (1 - site.fade_per_year) ** years
+    return sizes
+
+
+def _plants_alone(
+    sizes: Floats, timeline: Timeline, limits: Floats, prices: Floats, output: Floats
+) -> Floats:
+    """Return ``ledger[plan, path, month, column]`` as it would be without any store."""
+    ledger = np.zeros((len(sizes), len(prices), timeline.months, fleet.ENTRIES))
+    if sizes.any():
+        known: dict[bytes, int] = {}
+        twin = np.array([known.setdefault(size.tobytes(), plan) for plan, size in enumerate(sizes)])
+        distinct, which = np.unique(twin, return_inverse=True)
+        shared = timeline.days.hours, limits, timeline.first_step, sizes[distinct]
+        for path, rows in enumerate(zip(prices, output, strict=True)):
+            figures = fleet.run_plants(*map(_read_only, rows), *shared) * timeline.repeats
+            for column, figure in zip([SALES, EXPORTED, fleet.GENERATED], figures, strict=True):
+                ledger[:, path, :, column] = figure[which]
+    return ledger
+
+
+def _read_only(row: Floats) -> Floats:
+    """Give every row one type, so that one compiled loop sums it, always in the same order."""
+    row = np.ascontiguousarray(row).view()
+    row.flags.writeable = False
+    return row
+
+
+def _life(store: Storage, ageing: Ageing) -> fleet.Life:
+    fixed_mwh = store.min_soc * store.energy_mwh if ageing.fixed_floor else 0.0
+    return fleet.Life(
+        float(ageing.fade_per_year),
+        float(ageing.fade_per_cycle),
+        ageing.shape == "exponential",
+        float(ageing.end_of_life),
+        bool(ageing.replaced),
+        float(ageing.min_years_left),
+        store._room_mwh + fixed_mwh,
+        fixed_mwh,
+        1 / store.discharge_efficiency / (store.energy_mwh or 1),
+    )
+
+
+def _operation(entries: Floats, cycles_per_mwh: float, policy: Policy) -> Operation:
+    columns = np.moveaxis(entries, -1, 0)
+    sales, purchases, exported, imported, charged, discharged, _, *reserve, generated, capacity, replaced = (
+        columns
+    )
+    availability, activation = reserve if policy.reserve else (None, None)
+    energy = exported, imported, generated, charged, discharged
+    return Operation(
+        sales, purchases, *energy, discharged * cycles_per_mwh, capacity, replaced, availability, activation
+    )
+
+
+class _Months:
+    """Dispatches the stores of one chunk, a month at a time."""
+
+    def __init__(
+        self,
+        store: Storage,
+        site: Site,
+        timeline: Timeline,
+        limits: Floats,
+        prices: Floats,
+        output: Floats,
+        policy: Policy,
+        numbers: Sequence[int],
+    ) -> None:
+        days = timeline.days
+        slots = forecast.slots(days, forecast.clock_hours(days)) if policy.foresight == "forecast" else None
+        self.engine = Engine(Device.of(store, site.import_mw), steps_of(store, days, limits), slots)
+        self.export_mw, self.policy, self.numbers = site.export_mw, policy, numbers
+        self.first_day, self.repeats = timeline.first_day.tolist(), timeline.repeats.astype(float).tolist()
+        self.prices, self.output = prices, output
+        # A solver starts from its last basis, so sharing one would let a path affect another's ties.
+        self.programmes: dict[tuple[int, int], Programmes] = {}
+
+    def run(self, life: fleet.Life, dates: Ints, sizes: Floats, first: np.ndarray, ledger: Floats) -> None:
+        state, ends = np.zeros((fleet.STATES, len(dates), len(self.prices))), dates[:, 1]
+        for month in range(dates[:, 0].min(), ends.max()):
+            # A store that looks ahead to its own end empties itself, unlike its neighbours.
+            ending = self.policy.look_ahead_days and (ends - month <= 2).any()
+            exact = np.ones_like(first) if ending else first
+            nodes, stores, totals, blend = fleet.open_month(life, month, dates, sizes, exact, state, ledger)
+            jobs = Jobs(nodes[1], stores[0], stores[1])
+            if ending:
+                for end in np.unique(ends[nodes[0]]):
+                    own = ends[nodes[0]] == end
+                    totals[own] = self._energy(month, end, Jobs(*(field[own] for field in jobs)), totals[own])
+            else:
+                totals = self._energy(month, len(self.repeats), jobs, totals)
+            if self.policy.reserve is not None:
+                totals += self._added_by_reserve(month, nodes[0], jobs)
+            fleet.close_month(life, month, self.repeats[month], nodes, totals, blend, state, ledger)
+
+    def _energy(self, month: int, end: int, jobs: Jobs, totals: Floats) -> Floats:
+        span = Span(*self.first_day[month : month + 2], self.first_day[end], self.policy.look_ahead_days)
+        return self.engine.run(span, jobs, self.prices, self.output, totals)
+
+    def _added_by_reserve(self, month: int, plans: Ints, jobs: Jobs) -> Floats:
+        """Return what reserve changes, from evenly spaced days that move on by one with each path.
+
+        Every day is sampled equally often among as many consecutive paths as the month has days.
+        """
+        engine, first, count = (
+            self.engine,
+            self.first_day[month],
+            self.first_day[month + 1] - self.first_day[month],
+        )
+        sampled = min(self.policy.sampled_days or count, count)
+        added = np.zeros((len(plans), fleet.DISPATCHED))
+        for node, (plan, path, room_mwh, plant_mw) in enumerate(zip(plans, *jobs, strict=True)):
+            if (plan, path) not in self.programmes:
+                self.programmes[plan, path] = Programmes(
+                    engine.device, self.export_mw, engine.steps, self.policy.reserve
+                )
+            job, alone = Jobs(*(field[node : node + 1] for field in jobs)), np.zeros((1, TOTALS))
+            turn = self.numbers[path] + 11 * month
+            for day in sorted(first + (turn + k * count // sampled) % count for k in range(sampled)):
+                during = slice(*engine.steps.first[day : day + 2])
+                prices, generation = self.prices[path, during], plant_mw * self.output[path, during]
+                flows = self.programmes[plan, path].solve(day, day + 1, prices, generation, room_mwh)
+                added[node] += flows.totals(engine.steps.hours[during], prices)
+                alone = engine.run(Span(day, day + 1, day + 1, 0), job, self.prices, self.output, alone)
+            added[node, :TOTALS] -= alone[0]
+        return added * count / sampled

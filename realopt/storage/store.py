@@ -1,0 +1,78 @@
+"""The description of a store."""
+
+from dataclasses import dataclass
+
+from realopt._base import checks
+from realopt._base.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Storage:
+    """A battery, or any other store of energy. Power is measured on the grid side.
+
+    Parameters
+    ----------
+    power_mw, energy_mwh : float
+        Nameplate power and energy. Either may be zero.
+    charge_efficiency, discharge_efficiency : float
+        One way each, as fractions. The round trip is their product.
+    wear_cost : float
+        Per MWh discharged. It steers the schedule and is not cash.
+    max_cycles_per_day : float, optional
+        The most that is drawn from the store in a local day, in multiples of ``energy_mwh``.
+    min_soc, max_soc : float
+        The window in which the stored energy stays, as fractions of ``energy_mwh``.
+    charge_mw, discharge_mw : float, optional
+        The limit in one direction, in place of ``power_mw``.
+    self_discharge_per_day : float
+        The fraction of the energy above ``min_soc`` that leaks away in 24 hours.
+    variable_cost : float
+        Per MWh charged and per MWh discharged. It is cash, and is deducted from the margin.
+    """
+
+    power_mw: float
+    energy_mwh: float
+    charge_efficiency: float
+    discharge_efficiency: float
+    wear_cost: float = 0
+    max_cycles_per_day: float | None = None
+    min_soc: float = 0
+    max_soc: float = 1
+    charge_mw: float | None = None
+    discharge_mw: float | None = None
+    self_discharge_per_day: float = 0
+    variable_cost: float = 0
+
+    def __post_init__(self) -> None:
+        optional = ["max_cycles_per_day", "charge_mw", "discharge_mw"]
+        given = [name for name in optional if getattr(self, name) is not None]
+        for check, names in [
+            (checks.non_negative, ["power_mw", "energy_mwh", "wear_cost", "variable_cost", *given]),
+            (checks.efficiency, ["charge_efficiency", "discharge_efficiency"]),
+            (checks.fraction, ["min_soc", "max_soc", "self_discharge_per_day"]),
+        ]:
+            for name in names:
+                object.__setattr__(self, name, check(name, getattr(self, name)))
+        if self.min_soc > self.max_soc:
+            raise InputError(
+                f"min_soc is {self.min_soc:g}, above max_soc, which is {self.max_soc:g}. "
+                "Lower the one or raise the other."
+            )
+        if self.self_discharge_per_day > 0.99:
+            raise InputError(
+                f"self_discharge_per_day is {self.self_discharge_per_day:g}, but must be a fraction "
+                "from 0 to 0.99. For 1%, write 0.01."
+            )
+
+    @property
+    def _charge_mw(self) -> float:
+        return self.power_mw if self.charge_mw is None else self.charge_mw
+
+    @property
+    def _discharge_mw(self) -> float:
+        return self.power_mw if self.discharge_mw is None else self.discharge_mw
+
+    @property
+    def _room_mwh(self) -> float:
+        """The width of the window when the store is new."""
+        return (self.max_soc - self.min_soc) * self.energy_mwh

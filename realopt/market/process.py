@@ -1,21 +1,22 @@
 """What all processes share: random numbers, the record of a fit, and the public verbs."""
 
+import datetime as dt
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
 import pandas as pd
 
 from realopt._base import checks
-from realopt._base.arrays import Floats
+from realopt._base.arrays import Floats, Ints
 from realopt._base.errors import InputError
 from realopt._base.limits import MAX_CELLS, MAX_PATHS, MAX_YEARS
-from realopt.market.paths import chunked
-
-DAYS_PER_YEAR = 365.25
+from realopt.market.local_days import YEAR_DAYS, steps_of, zone_name
+from realopt.market.paths import Paths, chunked
+from realopt.market.quotes import checked_day
 
 
 @dataclass(frozen=True)
@@ -24,21 +25,33 @@ class Fit:
 
     standard_errors: Mapping[str, float]
     diagnostics: Mapping[str, float]
+    others: Mapping[str, float] = field(default_factory=dict)  # estimates that simulation does not use
 
 
-def generators(seed: int, numbers: range, stream: int = 0) -> Iterator[np.random.Generator]:
-    """Yield each path's own generator."""
-    for number in numbers:
-        yield np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(stream, number))))
+class Walk(Protocol):
+    """A process laid over given days. It can be pickled and used from several threads."""
+
+    @property
+    def mean(self) -> Floats | None:
+        """The exact expectation on each day, if it is known."""
+
+    def draw(
+        self, seed: int, numbers: range, antithetic: bool, *, state: bool
+    ) -> tuple[Floats, dict[str, Floats]]:
+        """Return the values, and if asked the state as known when each day begins, all path x day."""
+
+
+def generator(seed: int, number: int) -> np.random.Generator:
+    """Return the generator of one path."""
+    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(number,))))
 
 
 def normals(seed: int, numbers: range, shape: tuple[int, ...], *, antithetic: bool = False) -> Floats:
-    """Draw path x `shape`, time first, so that a shorter run is a prefix of a longer one."""
+    """Draw path x `shape`. With time first in `shape`, a shorter run is a prefix of a longer one."""
     draws = np.empty((len(numbers), *shape))
     for row, number in enumerate(numbers):
         mirrored = antithetic and number % 2
-        (generator,) = generators(seed, range(number - mirrored, number - mirrored + 1))
-        generator.standard_normal(out=draws[row])
+        generator(seed, number - mirrored).standard_normal(out=draws[row])
         if mirrored:
             draws[row] *= -1
     return draws
@@ -50,6 +63,72 @@ def checked_run(paths: int, years: float, seed: int) -> tuple[range, float, int]
     if years > MAX_YEARS:
         raise InputError(f"years is {years:g}, but the limit is {MAX_YEARS}. Ask for less.")
     return range(checks.whole("paths", paths, 1, MAX_PATHS)), years, checks.whole("seed", seed)
+
+
+def days_from(first: dt.date, years: float) -> np.ndarray:
+    """Return the days of so many calendar years. A month is a twelfth of a year."""
+    months, part = divmod(round(years * 12, 9), 1)
+    end = np.datetime64((pd.Timestamp(first) + pd.DateOffset(months=int(months))).date())
+    return np.arange(np.datetime64(first), end + math.ceil(part * YEAR_DAYS / 12))
+
+
+def time_of_year(dates: np.ndarray) -> Floats:
+    """Return the phase of the seasons: mean years since 1 January 2000."""
+    return (dates - np.datetime64("2000-01-01")).astype(float) / YEAR_DAYS
+
+
+def checked_numbers(name: str, values: object, count: int | None = None) -> tuple[float, ...]:
+    if not isinstance(values, Sequence | np.ndarray | pd.Series) or isinstance(values, str):
+        raise InputError(f"{name} is {values!r}, but must be a list of numbers.")
+    if count is not None and len(values) != count:
+        raise InputError(f"{name} has {len(values)} numbers, but must have {count}.")
+    return tuple(checks.number(name, value) for value in values)
+
+
+def checked_pairs(name: str, pairs: object) -> tuple[tuple[float, ...], ...]:
+    if not isinstance(pairs, Sequence | np.ndarray) or isinstance(pairs, str):
+        raise InputError(f"{name} is {pairs!r}, but must be a list of (cosine, sine) pairs.")
+    return tuple(checked_numbers(f"Each (cosine, sine) pair of {name}", pair, 2) for pair in pairs)
+
+
+def checked_flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} is {value!r}, but must be True or False.")
+    return bool(value)
+
+
+def checked_drift(drift: float | None, log_drift: float | None, volatility: float) -> float:
+    """Return the growth of the mean, from whichever of the two was given."""
+    if (drift is None) == (log_drift is None):
+        raise InputError(
+            "Give either drift, the growth of the mean, or log_drift, which is "
+            "drift - volatility**2 / 2, and never both."
+        )
+    if drift is None:
+        return checks.rate("log_drift", log_drift) + volatility**2 / 2
+    # A large volatility explains a large drift, which a copy of the process must be able to keep.
+    drift = checks.number("drift", drift)
+    return drift if volatility > 1 and abs(drift - volatility**2 / 2) < 1 else checks.rate("drift", drift)
+
+
+def checked_log_volatility(name: str, value: object, speed: float) -> float:
+    """Check the volatility of a logarithm that reverts. Where that is fast, it can be over 3."""
+    volatility = checks.non_negative(name, value)
+    return volatility if volatility**2 / (2 * speed) <= 2 else checks.volatility(name, volatility)
+
+
+def harmonic_names(name: str, count: int) -> list[str]:
+    return [f"{name}.{wave}{k + 1}" for k in range(count) for wave in ("cos", "sin")]
+
+
+def harmonics(phase: Floats, count: int, length: Floats | float = 0.0) -> Floats:
+    """Return the yearly cosine and sine of each order, averaged over `length` years from each phase."""
+    orders = np.arange(1, count + 1)
+    angles = 2 * np.pi * np.multiply.outer(phase + length / 2, orders)
+    damping = np.sinc(np.multiply.outer(length, orders))
+    return np.stack([np.cos(angles) * damping, np.sin(angles) * damping], axis=-1).reshape(
+        len(phase), 2 * count
+    )
 
 
 def check_table_size(paths: int, rows: int) -> None:
@@ -70,9 +149,28 @@ class Process(ABC):
     @abstractmethod
     def _estimates(self) -> dict[str, float]: ...
 
+    @abstractmethod
+    def _walk(self, as_of: dt.date, dates: np.ndarray, regressors: pd.DataFrame | None) -> Walk:
+        """Lay the process over increasing dates, none of them before `as_of`, which is time zero."""
+
+    @abstractmethod
+    def _scaled(self, factor: float) -> Self:
+        """Return the process with every shock multiplied by `factor`."""
+
+    @property
+    def _positive(self) -> bool:
+        """Whether values are always above zero, so that they are moved by a factor and not by a sum."""
+        return True
+
+    @property
+    def _day(self) -> dt.date | None:
+        """The date of time zero, if the process has one."""
+        return None
+
     def summary(self) -> pd.DataFrame:
         """Return each parameter's `estimate` and `standard_error`, which is NaN if it was not estimated."""
-        table = pd.DataFrame({"estimate": pd.Series(self._estimates(), dtype=float)})
+        estimates = {**self._estimates(), **(self._fit.others if self._fit else {})}
+        table = pd.DataFrame({"estimate": pd.Series(estimates, dtype=float)})
         table["standard_error"] = pd.Series(self._fit.standard_errors if self._fit else {}, dtype=float)
         return table.rename_axis("parameter")
 
@@ -80,6 +178,57 @@ class Process(ABC):
     def diagnostics(self) -> dict[str, float]:
         """The size and quality of the fit. Empty when the parameters were stated."""
         return dict(self._fit.diagnostics) if self._fit else {}
+
+    def hourly(
+        self,
+        *,
+        shape: Sequence[float] | pd.Series,
+        start: dt.date | str,
+        tz: str,
+        paths: int,
+        years: float,
+        seed: int,
+        hour_trends: Mapping[int, float] | Sequence[float] | None = None,
+        anchors: Mapping[int, float] | None = None,
+        pin: str = "path",
+        regressors: pd.DataFrame | None = None,
+    ) -> Paths:
+        """Return hourly prices: this process as each day's mean, times one shape.
+
+        One shape understates what a store earns. `calibrate` gives a market with real days.
+
+        Parameters
+        ----------
+        shape : 24 numbers, or a Series of prices
+            The price of each local hour relative to the others, or a history to take their means from.
+        start, tz
+            The first day and the market's clock.
+        hour_trends : mapping or 24 numbers
+            The yearly growth of each local hour's share, as a fraction. Daily means do not move.
+        anchors : mapping
+            Mean price by calendar year: linear between the years given, and flat outside them.
+        pin : {"path", "mean"}
+            Whether every path meets the anchors, which removes all risk in yearly means, or only the mean.
+        regressors : DataFrame
+            For a SARIMAX that has regressors, their values on the simulated days.
+        """
+        from realopt.market import shaped
+
+        numbers, years, seed = checked_run(paths, years, seed)
+        first = checked_day("start", start)
+        dates = days_from(first, years)
+        index = steps_of(dates, zone_name(tz), 60).index
+        levels = shaped.daily_levels(
+            self,
+            as_of=self._day or first,
+            dates=dates,
+            seed=seed,
+            anchors=anchors,
+            pin=pin,
+            tz=tz,
+            regressors=regressors,
+        )
+        return Paths(shaped.shaped_source(levels, index=index, shape=shape, hour_trends=hour_trends), numbers)
 
     def _set(self, **values: object) -> Self:
         """Fill in fields of a process that is still being made."""
@@ -108,6 +257,21 @@ class Diffusion(Process):
     def _mean(self, times: Floats) -> Floats:
         """The exact expectation at each time (x member, if there are several)."""
 
+    @property
+    def _state_names(self) -> tuple[str, ...]:
+        return ("level",)
+
+    def _on(self, day: dt.date) -> Self:
+        """Return the process with time zero on `day`, so that what it says of calendar dates stays true."""
+        return self
+
+    def _walk(self, as_of: dt.date, dates: np.ndarray, regressors: pd.DataFrame | None) -> Walk:
+        if regressors is not None:
+            raise InputError(f"A {type(self).__name__} has no regressors. Leave them out.")
+        # Every day is stepped, wanted or not, so that a day's value does not depend on the other dates.
+        days = (dates - np.datetime64(as_of)).astype(int)
+        return Steps(self._on(as_of), np.arange(days[-1] + 1) / YEAR_DAYS, days)
+
     def _columns(self, numbers: range) -> pd.Index:
         return pd.Index(numbers, name="path")
 
@@ -125,6 +289,28 @@ class Diffusion(Process):
             values[:, :, some.start : some.stop] = np.atleast_3d(block).transpose(1, 2, 0)
         index = pd.Index(times, name="years")
         return pd.DataFrame(values.reshape(len(times), -1), index=index, columns=columns, copy=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """A diffusion stepped through `times`, which begin at zero, and read at some of them."""
+
+    process: Diffusion
+    times: Floats
+    wanted: Ints
+
+    @property
+    def mean(self) -> Floats:
+        return self.process._mean(self.times[self.wanted])
+
+    def draw(
+        self, seed: int, numbers: range, antithetic: bool, *, state: bool
+    ) -> tuple[Floats, dict[str, Floats]]:
+        draws = normals(seed, numbers, (len(self.times), self.process._factors), antithetic=antithetic)
+        values, factors = self.process._evolve(self.times, draws)
+        before, names = np.maximum(self.wanted - 1, 0), self.process._state_names if state else ()
+        known = {name: factors[:, :, k].take(before, axis=1) for k, name in enumerate(names)}
+        return values.take(self.wanted, axis=1), known
 
 
 def decay_integral(speed: float, times: Floats) -> Floats:

@@ -1,0 +1,348 @@
+"""Estimation of the two-factor model from a panel of futures prices."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.optimize import least_squares, minimize
+from statsmodels.tools.numdiff import approx_hess
+from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
+
+from realopt._base import checks
+from realopt._base.arrays import Bools, Floats
+from realopt._base.errors import InputError, warn
+from realopt.market.futures_panel import Changes, Panel
+from realopt.market.local_days import YEAR_DAYS
+from realopt.market.observations import quietly
+from realopt.market.process import Fit, harmonic_names, harmonics, time_of_year
+from realopt.market.two_factor import covariances, loading
+
+RISK = ("speed", "short_volatility", "long_volatility", "correlation")
+_LEAST = np.array([0.05, 1e-4, 1e-4, -0.99])
+_MOST = np.array([50.0, 3.0, 3.0, 0.99])
+_ERROR_BOUNDS = (np.log(1e-4), 0.0)
+_ERROR_EDGES = (0, 1, 2, 4)  # years ahead, between which like contracts share one size of pricing error
+_BLOCKS = 20
+_TOLERABLE_MISS = 0.04
+
+# The prices are linear in all of these, so that the filter estimates the constants along with the factors.
+_DEVIATION, _LEVEL, _PREMIUM, _LOG_DRIFT, _REAL_DRIFT, _SEASON = range(6)
+
+
+class VolatilityCurve:
+    """The panel's volatility for each length of delivery and time ahead, against the model's."""
+
+    def __init__(self, changes: Changes) -> None:
+        self.changes = changes
+        months = np.rint(changes.length * 12)
+        ahead = np.floor(changes.maturity * 12 / np.maximum(months, 1) + 1e-9)
+        self.bin = np.unique(months * 10_000 + ahead, return_inverse=True)[1]
+        # Short contracts also move with the weather, and far ones seldom trade: both count less.
+        self.weight = np.maximum(months, 1) ** 2 / np.where(changes.maturity > 5, 4, 1)
+        by_date = np.lexsort((changes.maturity + changes.length / 2, changes.date))
+        first = np.flatnonzero(np.diff(changes.date[by_date], prepend=-1, append=-1))
+        near, far = by_date[first[:-1]], by_date[first[1:] - 1]
+        paired = (near != far) & (changes.years[near] == changes.years[far])
+        self.near, self.far = near[paired], far[paired]
+
+    def misses(self, used: Bools) -> tuple[Callable[[Floats], Floats], Floats]:
+        """Return the model's misses as a function of its risk, and their weights.
+
+        The last is that of the correlation between each day's nearest and farthest contract.
+        """
+        c = self.changes
+        years = c.years * used
+        seen = np.bincount(self.bin, years)
+        weights = np.bincount(self.bin, years * self.weight)
+        seen[seen == 0] = 1
+        noise = np.minimum(np.bincount(self.bin, c.bounce * used), 0)
+        real = np.sqrt(np.maximum(np.bincount(self.bin, c.change**2 * used) + noise, 0) / seen)
+        near, far = self.near[used[self.near]], self.far[used[self.near]]
+        size = np.sqrt((c.change[near] ** 2).sum() * (c.change[far] ** 2).sum()) or np.inf
+
+        def miss(risk: Floats) -> Floats:
+            speed, short, long, correlation = risk
+            part = short * loading(speed, c.maturity, c.length) + correlation * long
+            rest = (1 - correlation**2) * long**2
+            model = np.sqrt(np.bincount(self.bin, (part**2 + rest) * years) / seen)
+            together = (part[near] * part[far] + rest) @ years[near] - c.change[near] @ c.change[far]
+            return np.r_[model - real, together / size]
+
+        # Volatilities alone hardly tell the correlation, so a light weight is enough to settle it.
+        return miss, np.r_[weights / weights.sum(), 0.01 * (weights @ real**2) / weights.sum()]
+
+    def _solve(self, used: Bools, guess: Floats) -> Any:
+        miss, weights = self.misses(used)
+        guess = guess.clip(_LEAST, _MOST)
+        return least_squares(
+            lambda risk: miss(risk) * np.sqrt(weights), guess, bounds=(_LEAST, _MOST), gtol=1e-12
+        )
+
+    def fit(self) -> tuple[Floats, bool]:
+        c = self.changes
+        usual = np.sqrt((c.change**2).sum() / c.years.sum())
+        guesses = [np.array([speed, usual, usual / 2, 0]) for speed in (0.3, 1.5, 6)]
+        best = min(
+            (self._solve(np.ones(len(self.bin), bool), guess) for guess in guesses), key=lambda r: r.cost
+        )
+        return best.x, best.success
+
+    def covariance(self, risk: Floats) -> Floats:
+        """Leave out one stretch of dates at a time, which allows for calm and wild spells."""
+        block = self.changes.date * _BLOCKS // (self.changes.date.max() + 1)
+        refits = np.array([self._solve(block != left_out, risk).x for left_out in np.unique(block)])
+        return np.cov(refits.T, bias=True) * (len(refits) - 1)
+
+    def worst_miss(self, risk: Floats) -> float:
+        """Return the largest miss among the longest contracts that were often quoted."""
+        miss, weights = self.misses(np.ones(len(self.bin), bool))
+        return float(np.abs(miss(risk)[:-1][weights[:-1] >= weights[:-1].max() / 2]).max())
+
+
+class StateSpace:
+    """Log futures prices as noisy readings of the two factors."""
+
+    def __init__(self, panel: Panel, fourier: int) -> None:
+        # Pricing errors last for days, so a daily history is read once a week, back from its last date.
+        week = np.floor(panel.times * -YEAR_DAYS / 7 + 1e-6)
+        weekly = np.r_[week[1:] != week[:-1], True] | (np.median(np.diff(panel.times)) > 4 / YEAR_DAYS)
+        kept = weekly[panel.date]
+        self.date = (np.cumsum(weekly) - 1)[panel.date[kept]]
+        self.slot = np.arange(len(self.date)) - np.searchsorted(self.date, self.date)
+        self.maturity, self.length = panel.maturity[kept], panel.length[kept]
+        self.log_price = panel.log_price[kept]
+        times = panel.times[weekly]
+        self.steps = np.diff(times, append=0)
+        self.middle = self.maturity + self.length / 2
+        if panel.labels:
+            kinds, labels = panel.contract[kept], list(panel.labels)
+        else:
+            kinds = np.digitize(self.middle, _ERROR_EDGES[1:]) + len(_ERROR_EDGES) * (self.length > 0.9)
+            labels = [f"{kind}_from_year_{edge}" for kind in ("short", "yearly") for edge in _ERROR_EDGES]
+        present, self.kind = np.unique(kinds, return_inverse=True)
+        self.error_names = [f"pricing_error.{labels[kind]}" for kind in present]
+
+        self.rows = np.zeros((len(self.date), _SEASON + 2 * fourier))
+        self.rows[:, _LEVEL], self.rows[:, _LOG_DRIFT] = 1, self.middle
+        self.today = np.zeros(self.rows.shape[1])  # the log spot price now, as a row
+        self.today[[_DEVIATION, _LEVEL]] = 1
+        if fourier:
+            now = time_of_year(np.array([panel.as_of], dtype="datetime64[D]"))
+            self.rows[:, _SEASON:] = harmonics(now + times[self.date] + self.maturity, fourier, self.length)
+            self.today[_SEASON:] = harmonics(now, fourier)[0]
+        prices = np.full((len(times), self.slot.max() + 1), np.nan)
+        prices[self.date, self.slot] = self.log_price
+        self.filter = KalmanFilter(prices.shape[1], self.rows.shape[1], 2, tolerance=0)
+        self.filter.bind(prices)
+        self.filter.filter_univariate = True
+        self.filter["selection"] = np.eye(self.rows.shape[1])[:, :2]
+
+    def _measure(self, risk: Floats) -> Floats:
+        """Fill in the rows that turn the state into log prices, and return their intercepts."""
+        speed, short, long, correlation = risk
+        self.rows[:, _DEVIATION] = share = loading(speed, self.maturity, self.length)
+        self.rows[:, _PREMIUM] = -(1 - share) / speed
+        variance = short**2 * (1 - loading(2 * speed, self.maturity, self.length)) / (2 * speed)
+        return (variance + long**2 * self.middle) / 2 + correlation * short * long * (1 - share) / speed
+
+    def _update(self, risk: Floats, log_errors: Floats) -> None:
+        slots, states, dates = self.filter.k_endog, self.filter.k_states, len(self.steps)
+        intercept, design = np.zeros((slots, dates)), np.zeros((slots, states, dates))
+        intercept[self.slot, self.date] = self._measure(risk)
+        design[self.slot, :, self.date] = self.rows
+        errors = np.zeros((slots, slots, dates))
+        errors[self.slot, self.slot, self.date] = np.exp(2 * log_errors)[self.kind]
+        transition = np.repeat(np.eye(states)[:, :, None], dates, axis=2)
+        transition[_DEVIATION, _DEVIATION] = np.exp(-risk[0] * self.steps)
+        transition[_LEVEL, _REAL_DRIFT] = self.steps
+        short, both, long = covariances(risk[0], risk[1], risk[2], risk[3], self.steps)
+        self.filter["obs_intercept"], self.filter["design"], self.filter["obs_cov"] = (
+            intercept,
+            design,
+            errors,
+        )
+        self.filter["transition"], self.filter["state_cov"] = (
+            transition,
+            np.array([[short, both], [both, long]]),
+        )
+        # The deviation starts in its own long-run distribution, and all else wide enough not to matter.
+        guess, spread = np.zeros(states), np.ones(states)
+        guess[_LEVEL], spread[_LEVEL], spread[_DEVIATION] = (
+            self.log_price[0],
+            10,
+            risk[1] ** 2 / (2 * risk[0]),
+        )
+        self.filter.initialize_known(guess, np.diag(spread))
+
+    def cost(self, risk: Floats, log_errors: Floats) -> float:
+        """Return the log likelihood, with its sign turned."""
+        self._update(risk, log_errors)
+        return -float(self.filter.loglike())
+
+    def last_state(self, risk: Floats, log_errors: Floats) -> tuple[Floats, Floats]:
+        self._update(risk, log_errors)
+        result = self.filter.filter()
+        return result.filtered_state[:, -1].copy(), result.filtered_state_cov[:, :, -1].copy()
+
+    def last_miss(self, risk: Floats, state: Floats) -> float:
+        """Return the largest relative miss among the last date's longest contracts."""
+        intercept = self._measure(risk)
+        last = self.date == self.date[-1]
+        longest = last & (self.length >= 0.9 * self.length[last].max())
+        return float(np.abs(np.expm1(intercept + self.rows @ state - self.log_price))[longest].max())
+
+
+def fit_two_factor(panel: Panel, fourier: int | None, method: str | None) -> tuple[dict[str, Any], Fit]:
+    """Return the arguments of a `TwoFactor`, and the record of their fit."""
+    default = "likelihood" if panel.labels else "volatility"
+    method = checks.choice("method", default if method is None else method, ["volatility", "likelihood"])
+    curve = VolatilityCurve(panel.changes())
+    _check_enough(panel, curve, method)
+    model = StateSpace(panel, _seasonal_pairs(panel, fourier))
+    with quietly():
+        risk, converged = curve.fit()
+        best = _maximise(model, risk, free=method == "likelihood")
+        point = best.x if method == "likelihood" else np.r_[risk, best.x]
+        risk, log_errors = point[:4], point[4:]
+        covariance = _curvature(model, point, free=method == "likelihood")
+        if method == "volatility":
+            covariance[:4, :4] = curve.covariance(risk)
+        estimates, errors = _with_errors(model, point, covariance)
+        diagnostics = {
+            "observations": len(panel.date),
+            "years": float(-panel.times[0]),
+            "converged": bool(best.success and (converged or method == "likelihood")),
+            "log_likelihood": -model.cost(risk, log_errors),
+            "volatility_miss": curve.worst_miss(risk),
+            "last_price_miss": model.last_miss(risk, model.last_state(risk, log_errors)[0]),
+        }
+    _warn_of_doubts(risk, diagnostics, method)
+    if abs(estimates["drift"]) >= 1:
+        raise InputError(
+            f"futures imply that prices grow at a rate of {estimates['drift']:.2f} a year for ever. "
+            "Give contracts that reach further ahead, or state the parameters."
+        )
+    parameters: dict[str, Any] = {
+        name: estimates[name] for name in ("start", "equilibrium", *RISK, "drift", "risk_premium")
+    }
+    seasons = [value for name, value in estimates.items() if name.startswith("seasonality")]
+    parameters |= {"seasonality": np.reshape(seasons, (-1, 2)), "as_of": panel.as_of}
+    others = {name: estimates[name] for name in ["real_log_drift", *model.error_names]}
+    return parameters, Fit(errors, diagnostics, others)
+
+
+def _check_enough(panel: Panel, curve: VolatilityCurve, method: str) -> None:
+    if len(panel.times) < 20 or panel.times[0] > -0.05:
+        raise InputError(
+            f"futures has {len(panel.times)} trade dates, but two factors need 20 or more. "
+            "Give a longer history, or state the parameters."
+        )
+    if len(curve.near) < 10 or (method == "volatility" and curve.bin.max() < 2):
+        raise InputError(
+            "futures has too few maturities to tell two factors apart. Give three or more, or fit a GBM."
+        )
+    if panel.times[0] > -0.5 or len(panel.times) < 50:
+        warn(
+            f"futures has only {len(panel.times)} trade dates over {-panel.times[0]:.2f} years, "
+            "which is thin. Mind the standard errors."
+        )
+
+
+def _seasonal_pairs(panel: Panel, fourier: int | None) -> int:
+    within_year = panel.length < 0.9
+    if fourier is None:
+        return 2 if within_year.any() and not panel.labels else 0
+    fourier = checks.whole("fourier", fourier, 0, 5)
+    if fourier and (panel.as_of is None or not within_year.any()):
+        raise InputError("Seasons show only in dated contracts that are shorter than a year. Set fourier=0.")
+    return fourier
+
+
+def _maximise(model: StateSpace, risk: Floats, *, free: bool) -> Any:
+    """Maximise the likelihood over the pricing errors, and over the risk too if it is free."""
+    dates, kinds = len(model.steps), len(model.error_names)
+    bounds = [_ERROR_BOUNDS] * kinds
+    best = minimize(
+        lambda x: model.cost(risk, x) / dates,
+        np.full(kinds, -4.0),
+        method="L-BFGS-B",
+        bounds=bounds,
+        options={"eps": 1e-6},
+    )
+    if not free:
+        return best
+    bounds = [*zip(_LEAST, _MOST, strict=True), *bounds]
+    guesses = [np.r_[risk, best.x], np.r_[1, 0.3, 0.15, 0, np.full(kinds, -4.0)]]
+    fits = [
+        minimize(
+            lambda x: model.cost(x[:4], x[4:]) / dates,
+            guess,
+            method="SLSQP",
+            bounds=bounds,
+            options={"eps": 1e-6, "ftol": 1e-9, "maxiter": 300},
+        )
+        for guess in guesses
+    ]
+    return min(fits, key=lambda fit: np.nan_to_num(fit.fun, nan=np.inf))
+
+
+def _curvature(model: StateSpace, point: Floats, *, free: bool) -> Floats:
+    """Return the inverse Hessian. A pricing error that has shrunk to nothing is held there."""
+    moved = np.flatnonzero(np.r_[[free] * 4, point[4:] > _ERROR_BOUNDS[0] + 1])
+
+    def cost(values: Floats) -> float:
+        trial = point.copy()
+        trial[moved] = values
+        return model.cost(trial[:4], trial[4:])
+
+    covariance = np.zeros((len(point), len(point)))
+    if len(moved):
+        hessian = approx_hess(point[moved], cost, epsilon=1e-3 * np.maximum(np.abs(point[moved]), 0.05))
+        covariance[np.ix_(moved, moved)] = np.linalg.pinv(hessian) if np.isfinite(hessian).all() else np.nan
+    return covariance
+
+
+def _with_errors(
+    model: StateSpace, point: Floats, covariance: Floats
+) -> tuple[dict[str, float], dict[str, float]]:
+    """Return every estimate, with the filter's own error and that which the other parameters add."""
+    seasons = harmonic_names("seasonality", (len(model.today) - _SEASON) // 2)
+    names = [*RISK, *model.error_names, "start", "equilibrium", "risk_premium", "log_drift", "real_log_drift"]
+
+    def estimates(point: Floats, state: Floats) -> Floats:
+        prices = np.exp([model.today @ state, state[_LEVEL]])
+        return np.r_[
+            point[:4], np.exp(point[4:]), prices, state[_PREMIUM:], state[_LOG_DRIFT] + point[2] ** 2 / 2
+        ]
+
+    def slopes(function: Callable[[Floats], Floats], at: Floats) -> Floats:
+        return np.array([function(at + step) - function(at) for step in 1e-5 * np.eye(len(at))]).T / 1e-5
+
+    state, state_covariance = model.last_state(point[:4], point[4:])
+    by_point = slopes(lambda x: estimates(x, model.last_state(x[:4], x[4:])[0]), point)
+    by_state = slopes(lambda x: estimates(point, x), state)
+    variance = np.diag(by_point @ covariance @ by_point.T + by_state @ state_covariance @ by_state.T)
+    names += [*seasons, "drift"]
+    errors = np.sqrt(np.where(variance > 0, variance, np.nan))
+    return dict(zip(names, estimates(point, state).tolist(), strict=True)), dict(
+        zip(names, errors.tolist(), strict=True)
+    )
+
+
+def _warn_of_doubts(risk: Floats, diagnostics: dict[str, float], method: str) -> None:
+    if not diagnostics["converged"]:
+        warn("The two-factor fit did not converge. Check its summary, or fit another window.")
+    at_bound = np.minimum(risk - _LEAST, _MOST - risk) < 1e-3
+    if at_bound.any():
+        names = " and ".join(name for name, stuck in zip(RISK, at_bound, strict=True) if stuck)
+        warn(f"The futures do not settle {names}, which ended at the edge of what the fit allows.")
+    if diagnostics["volatility_miss"] > _TOLERABLE_MISS:
+        remedy = 'Try method="volatility".' if method == "likelihood" else "Two factors describe it poorly."
+        warn(
+            f"The model misses the panel's volatility by up to {diagnostics['volatility_miss']:.2f}. {remedy}"
+        )
+    if diagnostics["last_price_miss"] > _TOLERABLE_MISS:
+        warn(
+            f"The model's mean misses the last quotes by up to {diagnostics['last_price_miss']:.0%}. "
+            "To match them, give anchors or use calibrate."
+        )

@@ -1,0 +1,310 @@
+"""The reader of futures quotes."""
+
+import datetime as dt
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from realopt._base import checks
+from realopt._base.arrays import Bools
+from realopt._base.errors import InputError, warn
+from realopt.readers import contracts, prices, stamps, words, zones
+from realopt.readers.column import Column, shape_of
+from realopt.readers.contracts import BASELOAD, NOT_BASELOAD, WEEKEND
+from realopt.readers.joining import without_repeats
+from realopt.readers.sources import Sources, files_of, read_each, source_of
+from realopt.readers.table import Notation, Table, WrongTable
+from realopt.readers.words import Words
+
+_SETTLEMENT = Words(r"settle\w* liquidacion liquidacao abrechnung\w* referencia")
+_CLOSE = Words(r"close closing cierre fecho schluss\w* quote cotizacion cotacao \w*kurs mid last ultimo")
+_NOT_THE_PRICE = Words(
+    r"bid ask offer open high low change previous prev anterior variacion volumes? volumen oi"
+)
+_DELIVERY = Words(r"delivery entrega liefer\w+ suministro")
+_TRADE = Words(r"trade trading quote settle\w* as_?of negocia\w+ sesion sessao handels\w+")
+_LISTING = Words(
+    r"registro expiry expiration maturity vencimiento vencimento last_trad\w+ first_trad\w+ verfall\w*"
+)
+_PROFILE = Words("profile perfil profil load load_type shape tipo type typ carga lastprofil")
+_EXAMPLES = "Write it as Cal-27, Q1-26 or Mar-26, or give the first and last day of delivery."
+
+
+def _is_contract(name: str) -> bool:
+    return contracts.parse(name) is not None
+
+
+def _delivery_columns(table: Table) -> tuple[int, int] | None:
+    dated = [
+        p for p in range(len(table.headings)) if table.holds(p, lambda s: stamps.is_stamp(s, loose=True))
+    ]
+    dated = table.find(lambda heading: not _LISTING.within(heading) and not _TRADE.within(heading), dated)
+    found = [table.find(edge.within, dated) for edge in (words.START, words.END)]
+    if not all(found):
+        return None
+    start, end = (table.find(_DELIVERY.within, places) or places for places in found)
+    return table.only(start, "the start of delivery"), table.only(end, "the end of delivery")
+
+
+def _trade_dates(table: Table, taken: tuple[int, ...], given: dt.date | None) -> np.ndarray:
+    def is_open(heading: str) -> bool:
+        return not any(kind.within(heading) for kind in (_DELIVERY, _LISTING, words.START, words.END))
+
+    named = table.find(lambda heading: words.DATE.within(heading) or _TRADE.within(heading))
+    loose = [p for p in named if table.holds(p, lambda shape: stamps.is_stamp(shape, loose=True))]
+    places = [place for place in table.find(is_open, sorted({*table.dated, *loose})) if place not in taken]
+    if places:
+        return table.days(table.only(table.find(_TRADE.within, places) or places, "the trade date"))
+    if given is None:
+        raise InputError(
+            f'{table.name} does not say on what day its prices were quoted. Add a column "trade_date", '
+            'or pass one, as in trade_date="2025-12-30".'
+        )
+    return np.full(len(table), given, dtype="datetime64[D]")
+
+
+def _price_column(table: Table, among: list[int]) -> int:
+    among = [p for p in among if p not in table.dated and not prices.is_counter(table, p)]
+    among = table.find(lambda h: not NOT_BASELOAD.within(h) and not _NOT_THE_PRICE.within(h), among)
+    numeric = [place for place in among if place in table.numeric]
+    for places in (
+        table.find(_SETTLEMENT.within, numeric),
+        table.find(prices.is_price, numeric),
+        table.find(BASELOAD.within, numeric),
+        table.find(_CLOSE.within, numeric),
+        table.find(prices.is_price, among),
+        table.find(lambda heading: not prices.is_other(heading), numeric),
+    ):
+        if places:
+            return table.only(places, "the price")
+    raise table.lacks("column of baseload prices", 'Head the prices "price".')
+
+
+def _baseload(table: Table, notices: list[str]) -> Table:
+    """Leave out the rows that any column calls peak, solar or an option."""
+    other = np.zeros(len(table), dtype=bool)
+    for place, heading in enumerate(table.headings):
+        if place not in table.dated and place not in table.numeric:
+            codes, names = pd.factorize(table.cells[:, place])
+            short = ("p", "op") if _PROFILE.match(heading) else ()
+            other |= np.array([NOT_BASELOAD.within(n) or words.fold(n) in short for n in names])[codes]
+    if other.all():
+        raise WrongTable(
+            f"{table.name} has no baseload contracts, only peak or others. Give baseload prices."
+        )
+    if other.any():
+        notices.append(
+            f"{table.name}, line {table.lines[other.argmax()]}: this contract is not baseload. "
+            f"Such quotes are left out: {other.sum():,} in all."
+        )
+    return table.rows(~other)
+
+
+def _check_one_market(markets: list[str], source: str) -> None:
+    if len({zones.country_zone(market) or market for market in markets}) > 1:
+        names = words.listed([market or "(unnamed)" for market in dict.fromkeys(markets)], 12)
+        raise InputError(f"{source} has contracts of several markets or kinds: {names}. Keep only one.")
+
+
+def _named(column: Column, weekends: Bools | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """Return the first and last day of delivery of a column of names."""
+    codes, names = pd.factorize(column.cells)
+    found = []
+    for code, name in enumerate(names):
+        if (contract := contracts.parse(name)) is None:
+            raise column.error(int((codes == code).argmax()), f"is not a known contract. {_EXAMPLES}")
+        found.append(contract)
+    _check_one_market([contract.market for contract in found], column.source)
+    start, end = np.array([(c.start, c.end) for c in found], dtype="datetime64[D]")[codes].T
+    day = np.timedelta64(1, "D")
+    return start if weekends is None else np.where(weekends & (end - start == 6 * day), end - day, start), end
+
+
+def _dated(table: Table, start: int, end: int, notices: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    first, last = table.days(start), table.days(end)
+    if (backwards := last < first).any():
+        raise table.error(int(backwards.argmax()), "delivery ends before it starts. Correct the dates.")
+    on_first = [days == days.astype("datetime64[M]") for days in (first, last)]
+    if (day_after := on_first[0] & on_first[1] & (last > first)).any():
+        notices.append(
+            f"{table.name}, line {table.lines[day_after.argmax()]}: delivery ends on the first of a month, "
+            "which is read as the day after its last day."
+        )
+        if (last > first).all():  # then every end in the file is of that kind
+            day_after[:] = True
+    return first, last - day_after.astype("timedelta64[D]")
+
+
+def _contract_column(table: Table) -> int | None:
+    def share(place: int) -> float:
+        return float(np.mean([_is_contract(cell) for cell in table.sample(place)] or [0]))
+
+    headed = table.find(words.CONTRACT.within) + table.find(words.YEAR.match)
+    others = [p for p in range(len(table.headings)) if p not in table.numeric and p not in table.dated]
+    places = [place for place in dict.fromkeys(headed + others) if share(place) > 0]
+    return max(places, key=share, default=None)
+
+
+def _quotes(
+    table: Table, dates: np.ndarray, delivery: tuple[np.ndarray, np.ndarray], price: np.ndarray
+) -> pd.DataFrame:
+    columns = {"trade_date": dates, "start": delivery[0], "end": delivery[1], "price": price}
+    return pd.DataFrame(columns | {"file": table.name, "line": table.lines})
+
+
+def _long(table: Table, trade_date: dt.date | None, notices: list[str]) -> pd.DataFrame:
+    """Read a row for each quote."""
+    edges, name = _delivery_columns(table), _contract_column(table)
+    if edges is None and name is None:
+        raise table.lacks("contracts", f"Name each in a column or a heading. {_EXAMPLES}")
+    taken = (*(edges or ()), *([] if name is None else [name]))
+    place = _price_column(table, [p for p in range(len(table.headings)) if p not in taken])
+    table = _baseload(table, notices)
+    texts = [p for p in range(len(table.headings)) if p not in table.numeric and p not in table.dated]
+    for zone in table.find(words.ZONE.within, texts):
+        _check_one_market(list(dict.fromkeys(table.cells[:, zone])), table.name)
+    if edges is not None and (name is None or (table.cells[:, edges] != "").all()):
+        delivery = _dated(table, *edges, notices)
+    else:
+        weekends = np.zeros(len(table), dtype=bool)
+        for text in texts:
+            weekends |= np.isin(
+                table.cells[:, text], [c for c in set(table.cells[:, text]) if WEEKEND.match(c)]
+            )
+        delivery = _mixed(table, taken[-1], edges, weekends, notices)
+    price = prices.per_mwh(table, place)
+    if (gaps := np.isnan(price)).any():
+        notices.append(
+            f"{table.name}, line {table.lines[gaps.argmax()]}: this quote has no price. "
+            f"Such gaps are left out: {gaps.sum():,} in all."
+        )
+    return _quotes(table, _trade_dates(table, taken, trade_date), delivery, price)
+
+
+def _mixed(
+    table: Table, name: int, edges: tuple[int, int] | None, weekends: Bools, notices: list[str]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return delivery by its dates in the rows that have them, and by name in the rest."""
+    dated = (table.cells[:, edges] != "").any(axis=1) if edges else np.zeros(len(table), dtype=bool)
+    delivery = np.empty((2, len(table)), dtype="datetime64[D]")
+    if edges and dated.any():
+        delivery[:, dated] = _dated(table.rows(dated), *edges, notices)
+    if not dated.all():
+        delivery[:, ~dated] = _named(table.rows(~dated).column(name), weekends[~dated])
+    return delivery[0], delivery[1]
+
+
+def _wide(table: Table, named: list[int], trade_date: dt.date | None, notices: list[str]) -> pd.DataFrame:
+    """Read a row for each day and a column for each contract, which is empty while it is not traded."""
+    places = table.find(lambda h: not NOT_BASELOAD.within(h) and not _NOT_THE_PRICE.within(h), named)
+    if not places:
+        raise WrongTable(
+            f"{table.name} has no baseload contracts, only peak or others. Give baseload prices."
+        )
+    if others := [
+        table.headings[place] for place in table.numeric if place not in places and table.headings[place]
+    ]:
+        notices.append(
+            f"{table.name}: {words.listed(others, 5)} left out, as not prices of baseload contracts."
+        )
+    table = _baseload(table, notices)
+    dates = _trade_dates(table, tuple(named), trade_date)
+    names = np.array([table.headings[place] for place in places], dtype=object)
+    starts, ends = _named(Column(table.name, "", names, np.ones(len(names), dtype=np.int64)))
+    price = np.column_stack([prices.per_mwh(table, place) for place in places])
+    row, column = np.nonzero(~np.isnan(price))
+    return _quotes(
+        replace(table, lines=table.lines[row]), dates[row], (starts[column], ends[column]), price[row, column]
+    )
+
+
+def _by_row(table: Table) -> Table:
+    """Turn a table with a column for each trade date into one with a row for each."""
+    days, name = table.find(lambda heading: stamps.is_stamp(shape_of(heading))), _contract_column(table)
+    if not days or name is None:
+        return table
+    kept = [place for place in range(len(table.headings)) if place not in days and place not in table.numeric]
+    kept = sorted({name, *kept})
+    row, column = np.nonzero(table.cells[:, days] != "")
+    dates = np.array([table.headings[place] for place in days], dtype=object)[column]
+    cells = np.column_stack([dates, table.cells[:, kept][row], table.cells[:, days][row, column]])
+    headings = ["trade_date", *(table.headings[place] for place in kept), "price"]
+    return replace(table, headings=headings, cells=cells, lines=table.lines[row]) if len(row) else table
+
+
+def _read(table: Table, trade_date: dt.date | None) -> pd.DataFrame:
+    titles = " ".join((table.sheet, *table.notes))
+    says_base = any(map(BASELOAD.within, (titles, *table.headings, *table.cells[:200, :20].ravel())))
+    if re.search(r"peak|punta|ponta|spitzenlast", words.fold(titles)) and not says_base:
+        raise WrongTable(f"{table.name} is titled as peak prices. Give baseload prices, or mark them so.")
+    notices: list[str] = []
+    named = table.find(_is_contract)
+    is_long = _delivery_columns(table) or _contract_column(table) is not None
+    quotes = (
+        _wide(table, named, trade_date, notices)
+        if named and not is_long
+        else _long(_by_row(table), trade_date, notices)
+    )
+    for notice in notices:
+        warn(notice)
+    return quotes
+
+
+def read_futures(
+    path: Sources,
+    *,
+    trade_date: str | dt.date | None = None,
+    decimal: str | None = None,
+    dayfirst: bool | None = None,
+) -> pd.DataFrame:
+    """Read baseload futures, with a row for each quote or a column for each contract.
+
+    Parameters
+    ----------
+    path : path, or list of paths
+        A CSV or xlsx file, or a folder or list of them.
+    trade_date : date or str, optional
+        The day of quotes that the file does not date. A file's own dates overrule it.
+    decimal, dayfirst : optional
+        As for `read_prices`.
+
+    Returns
+    -------
+    DataFrame
+        ``trade_date``, ``contract``, ``start``, ``end`` and ``price`` per MWh, in order of trade date and
+        delivery. ``start`` and ``end`` are the first and last day of delivery. Contracts whose delivery
+        had ended by their trade date are dropped.
+    """
+    day = None if trade_date is None else checks.day("trade_date", trade_date)
+    files = files_of(path)
+    source = source_of(files)
+    parts = read_each(files, Notation(decimal, dayfirst), lambda table: _read(table, day), _is_contract)
+    quotes = pd.concat(parts, ignore_index=True).dropna(subset="price")
+    quotes = quotes[quotes["end"] >= quotes["trade_date"]]
+    if quotes.empty:
+        raise InputError(f"{source} has no price for a contract that had yet to expire. Check its dates.")
+    periods = pd.MultiIndex.from_frame(quotes[["start", "end"]])
+    codes, distinct = periods.factorize()
+    quotes = quotes.assign(
+        contract=np.array([contracts.name_of(s.date(), e.date()) for s, e in distinct])[codes]
+    )
+    keys = quotes[["contract", "trade_date"]]
+    quotes = quotes[
+        without_repeats(
+            keys, quotes[["price"]].to_numpy(), quotes["file"].to_numpy(), quotes["line"].to_numpy()
+        )
+    ]
+    if (zeros := quotes[quotes["price"] == 0]).size:
+        warn(
+            f"{zeros['file'].iloc[0]}, line {zeros['line'].iloc[0]}: {zeros['contract'].iloc[0]} has a price of 0, "
+            "which is kept. If it stands for no quote, leave it empty."
+        )
+    dates = ["trade_date", "start", "end"]
+    quotes = quotes.astype(dict.fromkeys(dates, f"datetime64[{stamps.UNIT}]")).sort_values(
+        dates, ignore_index=True
+    )
+    quotes = quotes[["trade_date", "contract", "start", "end", "price"]]
+    quotes.attrs["source"] = source
+    return quotes

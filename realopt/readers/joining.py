@@ -1,0 +1,144 @@
+"""Joining the rows of files and sheets into one series, with nothing mended in silence."""
+
+import datetime as dt
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from realopt._base import limits
+from realopt._base.arrays import Bools, Floats, Ints
+from realopt._base.clock import HOUR, days_of
+from realopt._base.errors import InputError, warn
+from realopt.readers import clocks, words
+from realopt.readers.table import Table
+from realopt.readers.stamps import UNIT
+from realopt.readers.times import Times
+
+
+@dataclass(frozen=True)
+class Part:
+    """What one file or sheet gives."""
+
+    name: str
+    lines: Ints
+    times: Times
+    values: pd.DataFrame
+    zone: str | None = None
+    currency: str | None = None
+
+    def rows(self, chosen: Bools | Ints) -> "Part":
+        offsets = None if self.times.offsets is None else self.times.offsets[chosen]
+        times = replace(self.times, instants=self.times.instants[chosen], offsets=offsets)
+        return replace(self, lines=self.lines[chosen], times=times, values=self.values.iloc[chosen])
+
+
+def part_of(table: Table, times: Times, values: pd.DataFrame) -> Part:
+    """Return the rows that have a time. An empty row may stand for an hour that the clock skips."""
+    unreal = np.isnat(times.instants)
+    if (wrong := unreal & values.notna().any(axis=1).to_numpy()).any():
+        row = int(wrong.argmax())
+        raise table.error(
+            row,
+            f'"{" ".join(table.cells[row, :3]):.60}" is at a time that its day does not have on this clock. '
+            "Check the row and tz. If the file keeps one time all year, name it in the heading of the "
+            'dates, as in "date (UTC+1)".',
+        )
+    return Part(table.name, table.lines, times, values).rows(~unreal)
+
+
+def without_repeats(keys: pd.DataFrame, values: Floats, names: np.ndarray, lines: Ints) -> Bools:
+    """Return the first row for each key. A repeat warns if it agrees, and is an error if it does not."""
+    repeats = keys.duplicated().to_numpy()
+    if not repeats.any():
+        return ~repeats
+    groups = keys.groupby(list(keys.columns), sort=False).ngroup().to_numpy()
+    first = np.flatnonzero(~repeats)[groups]
+    differs = ~np.isclose(values, values[first], rtol=1e-12, atol=0, equal_nan=True).all(axis=1)
+    row = int((differs if differs.any() else repeats).argmax())
+    other = f"line {lines[first[row]]}" + (
+        "" if names[row] == names[first[row]] else f" of {names[first[row]]}"
+    )
+    what = ", ".join(str(key).removesuffix(" 00:00:00") for key in keys.iloc[row])
+    place = f"{names[row]}, line {lines[row]}: {what} is also on {other}"
+    if differs.any():
+        raise InputError(f"{place}, with another value. Keep the right one.")
+    warn(f"{place}, with the same value. Repeated rows are counted once: {repeats.sum():,} left out.")
+    return ~repeats
+
+
+def _clock(parts: list[Part], tz: dt.tzinfo | None, source: str) -> dt.tzinfo:
+    if tz is not None:
+        return tz
+    stated = [part.times.clock for part in parts if part.times.clock is not None]
+    instants = np.concatenate([part.times.instants for part in parts])
+    if not stated:
+        offsets = [part.times.offsets for part in parts if part.times.offsets is not None]
+        return clocks.fitting(instants, np.concatenate(offsets), source)
+    walls = [clocks.on_clock(instants, clock).tz_localize(None) for clock in set(stated)]
+    if not all(wall.equals(walls[0]) for wall in walls):
+        raise InputError(f'{source} are on different clocks. Pass the market\'s, as in tz="{stated[0]}".')
+    return stated[0]
+
+
+def _check_alike(parts: list[Part], source: str) -> None:
+    for what, remedy in (("zone", "Pass zone=, or give"), ("currency", "Give")):
+        found = sorted({getattr(part, what) for part in parts} - {None})
+        if len(found) > 1:
+            raise InputError(
+                f"{source} differ in {what}: {words.listed(found)}. {remedy} files of one {what}."
+            )
+    if (rows := sum(len(part.lines) for part in parts)) > limits.MAX_ROWS:
+        raise InputError(
+            f"{source} have {rows:,} rows, but the limit is {limits.MAX_ROWS:,}. Give fewer files."
+        )
+
+
+def _warn_of_gaps(frame: pd.DataFrame, empty: pd.DatetimeIndex, source: str) -> None:
+    """Warn of the steps that are absent or empty, also at either end."""
+    whole = frame.index.union(empty)
+    if len(whole) < 2:
+        return
+    stamps = whole.as_unit("ns").asi8
+    steps = np.rint(days_of(whole).hours * HOUR).astype(np.int64)
+    known = whole.isin(frame.index[frame.notna().all(axis=1)])
+    starts = np.r_[stamps[0], (stamps + steps)[known]]
+    ends = np.r_[stamps[known], stamps[-1] + steps[-1]]
+    gaps = np.flatnonzero(ends > starts)
+    if len(gaps):
+        places = [
+            f"{pd.Timestamp(starts[g], tz=whole.tz):%Y-%m-%d %H:%M} ({(ends[g] - starts[g]) / HOUR:g} h)"
+            for g in gaps[:3]
+        ]
+        more = f" and {len(gaps) - 3:,} more places" if len(gaps) > 3 else ""
+        lacking = [str(name) for name in frame.columns[frame.isna().any()]]
+        columns = f" Values are missing in {words.listed(lacking, 5)}." if lacking else ""
+        warn(f"{source} has a gap at {', '.join(places)}{more}. Nothing is filled in.{columns}")
+
+
+def join(parts: list[Part], tz: dt.tzinfo | None, source: str) -> pd.DataFrame:
+    """Return the rows that hold a value, in order of time, on the market's clock."""
+    _check_alike(parts, source)
+    frame = pd.concat([part.values for part in parts], ignore_index=True)
+    filled = frame.notna().any(axis=1).to_numpy()
+    if not filled.any():
+        raise InputError(f"{source} has no values: every row is empty. Check the download.")
+    instants = np.concatenate([part.times.instants for part in parts])
+    years = np.ptp(instants[filled]) / np.timedelta64(1, "D") / 365.25
+    if years > limits.MAX_YEARS:
+        raise InputError(
+            f"{source} spans {years:.0f} years, but the limit is {limits.MAX_YEARS}. Check its dates."
+        )
+    index = clocks.on_clock(instants, _clock(parts, tz, source)).as_unit(UNIT)
+    names = np.repeat(
+        np.array([part.name for part in parts], dtype=object), [len(part.lines) for part in parts]
+    )
+    lines = np.concatenate([part.lines for part in parts])
+    frame = frame.set_axis(index)[filled]
+    kept = without_repeats(
+        pd.DataFrame({"time": frame.index}), frame.to_numpy(), names[filled], lines[filled]
+    )
+    frame = frame[kept].sort_index()
+    _warn_of_gaps(frame, index[~filled].unique().sort_values(), source)
+    frame.attrs["source"] = source
+    return frame

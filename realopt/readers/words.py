@@ -1,0 +1,98 @@
+"""The words of headings, in English, Spanish, Portuguese and German."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+MONTH_NAMES = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+_MONTHS = (
+    "january enero janeiro januar janner",
+    "february febrero fevereiro februar",
+    "march marzo marco marz maerz mrz",
+    "april abril",
+    "may mayo maio mai",
+    "june junio junho juni",
+    "july julio julho juli",
+    "august agosto",
+    "september septiembre setiembre setembro sept",
+    "october octubre outubro oktober",
+    "november noviembre novembro",
+    "december diciembre dezembro dezember",
+)
+MONTHS = {
+    form: number
+    for number, names in enumerate(_MONTHS, 1)
+    for name in names.split()
+    for form in (name, name[:3])
+}
+_SIGNS = {"€": " eur ", "$": " dollar ", "£": " gbp ", "¢": " cent ", "%": " percent "}
+
+
+@lru_cache(maxsize=4096)
+def fold(text: str) -> str:
+    """Return lower-case words without accents or punctuation: "PreçoMédio_€/MWh" is "preco medio eur mwh"."""
+    bare = "".join(c for c in unicodedata.normalize("NFKD", text[:2000]) if not unicodedata.combining(c))
+    spaced = re.sub(r"(?<=[a-z]{2})(?<!\b[a-z]{2})(?=[A-Z])", " ", bare).lower()
+    return " ".join(re.findall(r"[^\W_]+", "".join(_SIGNS.get(c, c) for c in spaced)))
+
+
+class Words:
+    """Words or phrases, given as regular expressions with spaces between them and ``_`` within them."""
+
+    def __init__(self, patterns: str) -> None:
+        self._pattern = re.compile(rf"\b(?:{'|'.join(patterns.split()).replace('_', ' ')})\b")
+
+    def within(self, text: str) -> bool:
+        return bool(self._pattern.search(fold(text)))
+
+    def match(self, text: str) -> bool:
+        return bool(self._pattern.fullmatch(fold(text)))
+
+    def removed(self, text: str) -> str:
+        return " ".join(self._pattern.sub("", fold(text)).split())
+
+
+DATE = Words(
+    r"dates? day datetime timestamp time fecha fechahora dia data \w*datum tag \w*zeit zeitstempel "
+    r"zeitpunkt mtu ds as_?of"
+)
+HOUR = Words(r"hours? hr h he horas? \w*stunde time \w*zeit periods? periodo periode interval intervalo mtu")
+START = Words(r"start\w* begin\w* from inicio desde von \w*beginn anfang first")
+END = Words(r"end ending ends he to until fin final fim hasta ate bis \w*ende last")
+PRICE = Words(r"prices? precios? precos? \w*preise? prix pool spot lmp pml pvpc day_?ahead")
+CURRENCY = Words(r"eur euros? usd dollars? gbp chf mxn brl pln sek nok dkk czk huf ron aud cad jpy inr")
+CENTS = Words(r"c ct cts cents? centimos? ceur eurct eurocents? p pence rp ore")
+ENERGY_UNIT = Words("[kmg]?wh?")
+SOLAR = Words(r"solar\w* pv fv fotovoltaica? photovoltai\w+")
+WIND = Words(r"wind\w* eolic[ao] viento vento")
+LOAD = Words(r"load demand demanda consum\w+ usage carga procura \w*last \w*verbrauch \w*bezug ae")
+QUANTITY = Words(
+    r"volumes? volumen quantity cantidad quantidade menge energy energia energie power potencia leistung "
+    r"generation generacion geracao \w*erzeugung production produccion producao output capacity flow "
+    r"temp temperatur[ea]? open_interest oi"
+)
+COUNTER = Words(r"\w*id index unnamed_\d+ row n no nr code codigo cups weekday week dst version")
+VALUE = Words("values? valor wert")
+ZONE = Words(
+    r"zones? zona area geoname country pais land region node nodo \w*gebiet \w*zone bzn map_code market"
+)
+UNIT = Words("units? unidad unidade einheit currency moneda moeda wahrung")
+TOTAL = Words(
+    r"totals? sum suma soma summe gesamt mean average avg media promedio mittel\w* durchschnitt min max"
+)
+CONTRACT = Words(
+    r"contracts? contratos? kontrakt products? producto produto produkt instrument\w* delivery entrega "
+    r"liefer\w+ maturity tenor vencimiento vencimento periods? periodo name cod code ticker symbol"
+)
+YEAR = Words("years? yr anos? anio jahre?")
+
+_HEADINGS = (DATE, HOUR, START, END, PRICE, SOLAR, WIND, LOAD, VALUE, CONTRACT, YEAR)
+
+
+def is_heading(text: str) -> bool:
+    return len(text) < 60 and any(words.within(text) for words in _HEADINGS)
+
+
+def listed(names: list[str], most: int = 120) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(f'"{name:.70}"' for name in names[:most]) + more

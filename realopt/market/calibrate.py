@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from realopt._base.arrays import Floats
 from realopt._base.errors import InputError, warn
 from realopt.market.daily import fit_daily
 from realopt.market.day_types import fit_hours
@@ -28,6 +29,7 @@ from realopt.market.steering import steered_years
 
 _FEWEST_DAYS = 90
 _FULL_YEAR_DAYS = 350
+_USUAL_SOFTNESS = 0.3  # for a history without negative prices
 
 
 def fit_market(
@@ -39,7 +41,7 @@ def fit_market(
     day = day or checked_day("history's last day", history.index.max())
     panel = None if futures is None else known_futures(futures, day)
     quotes = [] if panel is None else stored_quotes(quotes_of_day(panel, day))
-    floor = float(days.series.min())
+    floor = days.lowest
     lasting = fit_lasting(days, panel)
     daily, errors, unconverged = fit_daily(days, floor, garch)
     record = Calibration(
@@ -145,28 +147,38 @@ def _with_floor_under_curve(record: Calibration) -> tuple[Calibration, list[str]
 
 
 def _with_low_prices_of(recent: History, record: Calibration) -> Calibration:
-    """Fit the knee and the softness under it to how often, and how far, prices went to zero and below."""
-    low = recent.prices[recent.prices <= 0]
-    share, depth = low.size / recent.prices.size, -low.mean() if low.size else 0.0
+    """Fit the knee to how often prices were at or under zero, and the softness to how far under."""
+    share, depth = _low_prices(recent.prices)
     # The last 12 months are compared with a year at their own level, whatever the futures say.
     model = Market(record.model_copy(update={"quotes": ()}))._model
-    from scipy.optimize import least_squares
 
-    def updated(guess: np.ndarray) -> Calibration:
-        knee, softness = float(guess[0] * record.recent.mean_price), float(np.exp(guess[1]))
+    def with_bend(knee: float, softness: float) -> Calibration:
         hours = record.hours.model_copy(update={"knee": rounded(knee, 2), "softness": rounded(softness, 2)})
         return record.model_copy(update={"hours": hours})
 
-    def low_prices(guess):
-        year = next(steered_years(replace(model, record=updated(guess)), np.datetime64(record.as_of)))
-        prices = year.trial.prices(year.width, year.tilt)
-        return prices[prices <= 0].size / prices.size, -prices[prices <= 0].mean() if (
-            prices <= 0
-        ).any() else 0.0
+    def simulated(knee: float, softness: float) -> tuple[float, float]:
+        bent = replace(model, record=with_bend(knee, softness))
+        year = next(steered_years(bent, np.datetime64(record.as_of)))
+        return _low_prices(year.trial.prices(year.width, year.tilt))
 
-    guess = np.array([0.0, np.log(0.3)])
-    for _ in range(4):
-        got = low_prices(guess)
-        if got[1] > 0:
-            guess[1] = np.clip(guess[1] + np.log(max(depth, 1e-3) / got[1]), np.log(0.005), 0)
-    return updated(guess)
+    def softness_at(knee: float, softness: float) -> float:
+        for _ in range(3):
+            if depth > 0 and (reached := simulated(knee, softness)[1]) > 0:
+                softness = float(np.clip(softness * depth / reached, 0.005, 1))
+        return softness
+
+    softness = softness_at(0, _USUAL_SOFTNESS)
+    if simulated(0, softness)[0] <= share:
+        return with_bend(0, softness)
+    low, high = 0.0, 0.15 * record.recent.mean_price
+    for _ in range(8):
+        knee = (low + high) / 2
+        softness = softness_at(knee, softness)
+        low, high = (knee, high) if simulated(knee, softness)[0] > share else (low, knee)
+    return with_bend(knee, softness)
+
+
+def _low_prices(prices: Floats) -> tuple[float, float]:
+    """Return the share of prices at or under zero, and their mean distance from it."""
+    low = prices[prices <= 0]
+    return low.size / prices.size, -float(low.mean()) if low.size else 0.0

@@ -1,7 +1,5 @@
 """From day to day: the daily mean relative to its slow level, by season and weekday."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
@@ -9,7 +7,9 @@ from scipy.special import ndtr, ndtri
 from realopt._base.arrays import Floats
 from realopt.market.curve import SEASON_PAIRS
 from realopt.market.history import History
+from realopt.market.innovations import fit_garch
 from realopt.market.local_days import YEAR_DAYS, date_range, harmonics, months_apart, weekdays_of
+from realopt.market.observations import quietly
 from realopt.market.record import SCORES, Daily, rounded
 
 _SLOW_DAYS = 30  # the standard deviation of the window whose mean is the slow level
@@ -77,24 +77,18 @@ def _fit_memory(scores: Floats, garch: bool) -> tuple[dict[str, float], dict[str
     memory = {"ar": 0.0, "ma": 0.0, "garch_alpha": 0.0, "garch_beta": 0.0}
     if np.nanstd(scores) < 1e-9:
         return memory, {}, []
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with quietly():
         fit = SARIMAX(scores, order=(1, 0, 1)).fit([0.5, 0.0, 0.7], disp=False, maxiter=200)
-        errors = dict(zip(("ar", "ma"), fit.bse, strict=False))
-        memory["ar"], memory["ma"] = fit.params[:2].clip(-_MOST_PERSISTENCE, _MOST_PERSISTENCE)
-        caveats = (
-            [] if fit.mle_retvals["converged"] else ["The SARIMAX fit of the daily mean did not converge."]
-        )
-        if garch:
-            from arch import arch_model
-
-            shocks = fit.resid[~np.isnan(fit.resid)]
-            clusters = arch_model(shocks / shocks.std(), mean="Zero").fit(disp="off", show_warning=False)
-            alpha, beta = np.asarray(clusters.params)[1:].clip(0)
-            shrink = min(1, _MOST_PERSISTENCE / max(alpha + beta, 1e-9))
-            memory["garch_alpha"], memory["garch_beta"] = alpha * shrink, beta * shrink
-            errors |= dict(zip(("garch_alpha", "garch_beta"), np.asarray(clusters.std_err)[1:], strict=True))
-            caveats += (
-                ["The GARCH fit of the daily mean did not converge."] if clusters.convergence_flag else []
-            )
+        errors = dict(zip(("ar", "ma"), fit.bse[:2], strict=True))
+    memory["ar"], memory["ma"] = fit.params[:2].clip(-_MOST_PERSISTENCE, _MOST_PERSISTENCE)
+    converged = {"SARIMAX": fit.mle_retvals["converged"]}
+    if garch:
+        clusters, doubts, _, converged["GARCH"] = fit_garch(fit.resid[~np.isnan(fit.resid)])
+        # Swings that last longer are lasting risk, which has factors of its own.
+        shrink = min(1, _MOST_PERSISTENCE / max(clusters.alpha + clusters.beta, 1e-9))
+        memory |= {"garch_alpha": clusters.alpha * shrink, "garch_beta": clusters.beta * shrink}
+        errors |= dict(zip(("garch_alpha", "garch_beta"), list(doubts.values())[1:], strict=True))
+    caveats = [
+        f"The {name} fit of the daily mean did not converge." for name, ok in converged.items() if not ok
+    ]
     return memory, {key: error for key, error in errors.items() if np.isfinite(error)}, caveats

@@ -23,7 +23,8 @@ class History:
     dates: np.ndarray
     prices: Floats
     generation: Mapping[str, Floats]
-    series: pd.Series  # the prices of those days at their own steps
+    series: pd.Series  # the same prices in real time, with days of 23 and 25 hours
+    lowest: float  # before any steps were averaged
 
     @property
     def step_minutes(self) -> int:
@@ -33,7 +34,7 @@ class History:
         """Return the history of the days for which `chosen` is true."""
         output = {name: values[chosen] for name, values in self.generation.items()}
         series = self.series[np.isin(_dates(self.series.index), self.dates[chosen])]
-        return History(self.tz, self.dates[chosen], self.prices[chosen], output, series)
+        return History(self.tz, self.dates[chosen], self.prices[chosen], output, series, self.lowest)
 
     def last_year(self) -> "History":
         return self.on(_in_last_year(self.dates))
@@ -84,8 +85,9 @@ def whole_days(
                     f"history's {name} runs from {output.min():g} to {output.max():g}, but must be per unit "
                     "of capacity, from 0 to 1. Divide it by the installed MW."
                 )
-            generation[name] = _on_clock_face(output.clip(lower=0), days.dates, tz, step_minutes)
-    return History(tz, days.dates, _on_clock_face(prices, days.dates, tz, step_minutes), generation, prices)
+            generation[name] = _resampled(output.clip(lower=0), days.dates, tz, step_minutes)[0]
+    face, series = _resampled(prices, days.dates, tz, step_minutes)
+    return History(tz, days.dates, face, generation, series, float(prices.min()))
 
 
 def _frame(history: pd.DataFrame | pd.Series) -> pd.DataFrame:
@@ -136,8 +138,8 @@ def _whole(series: pd.Series, name: str, tz: str) -> pd.Series:
     return series[np.repeat(whole, counts)]
 
 
-def _on_clock_face(series: pd.Series, dates: np.ndarray, tz: str, step_minutes: int) -> Floats:
-    """Average or repeat a series into day x step. An hour that the clocks skip repeats its neighbour."""
+def _resampled(series: pd.Series, dates: np.ndarray, tz: str, step_minutes: int) -> tuple[Floats, pd.Series]:
+    """Average or repeat a series to this step: as day x step on the clock face, and in real time."""
     calendar = date_range(dates[0], dates[-1])
     steps = steps_of(calendar, tz, step_minutes)
     starts = series.index.as_unit("ns").asi8
@@ -150,4 +152,5 @@ def _on_clock_face(series: pd.Series, dates: np.ndarray, tz: str, step_minutes: 
     day = np.repeat(np.arange(len(calendar)), np.diff(steps.first))
     face = pd.Series(values).groupby([day, steps.slots]).mean().unstack()
     face = face.reindex(index=range(len(calendar)), columns=range(1440 // step_minutes))
-    return face.ffill(axis=1).bfill(axis=1).to_numpy()[(dates - calendar[0]).astype(int)]
+    face = face.ffill(axis=1).bfill(axis=1)  # an hour that the clocks skip repeats the one before
+    return face.to_numpy()[(dates - calendar[0]).astype(int)], pd.Series(values, steps.index).dropna()

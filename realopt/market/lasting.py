@@ -9,6 +9,7 @@ from realopt._base.arrays import Floats
 from realopt.market.history import History, daily_spreads
 from realopt.market.local_days import YEAR_DAYS
 from realopt.market.record import FuturesVolatility, Lasting, rounded
+from realopt.market.two_factor import loading
 
 # Round figures for European baseload power outside a crisis. With them the calendar year ahead has a
 # volatility of 0.28, and a year's mean spread differs from the last by about 30% at the same level.
@@ -55,8 +56,8 @@ def fit_lasting(history: History, panel: pd.DataFrame | None) -> LastingFit:
 def contract_variance(parameters: Floats, ahead: Floats, length: Floats) -> Floats:
     """Return the yearly variance of a contract whose delivery starts `ahead` years from now."""
     short, reversion, long, correlation = parameters
-    loading = short * np.exp(-reversion * ahead) * -np.expm1(-reversion * length) / (reversion * length)
-    return loading**2 + long**2 + 2 * correlation * loading * long
+    near = short * loading(reversion, ahead, length)
+    return near**2 + long**2 + 2 * correlation * near * long
 
 
 def _returns(panel: pd.DataFrame, first_day: np.datetime64) -> pd.DataFrame:

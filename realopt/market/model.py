@@ -12,7 +12,9 @@ from realopt.market.curve import ForwardCurve
 from realopt.market.day_types import DRAWS, Pool
 from realopt.market.kernels import CELLS, LOG_CAP, SCORE_LIMIT, Dynamics, Floor, Memory, Outlook
 from realopt.market.local_days import YEAR_DAYS, date_range, months_of, weekdays_of
+from realopt.market.process import decay_integral
 from realopt.market.record import SCORES, Calibration
+from realopt.market.two_factor import covariances
 
 _LEVEL_POSITIONS = 1024
 
@@ -56,16 +58,10 @@ class Model:
         """Return the variances of long, short and spread, and the covariance of the first two."""
         lasting = self.record.lasting
         long, short, spread = self._volatilities
-
-        def accrued(reversion: float) -> Floats:
-            return -np.expm1(-reversion * years) / reversion
-
-        return (
-            long**2 * years,
-            short**2 * accrued(2 * lasting.short_reversion),
-            spread**2 * accrued(2 * lasting.spread_reversion),
-            lasting.correlation * long * short * accrued(lasting.short_reversion),
+        of_short, both, of_long = covariances(
+            lasting.short_reversion, short, long, lasting.correlation, years
         )
+        return of_long, of_short, spread**2 * decay_integral(2 * lasting.spread_reversion, years), both
 
     @property
     def dynamics(self) -> Dynamics:

@@ -74,7 +74,8 @@ def fitting(instants: np.ndarray, offsets: Floats, source: str) -> dt.tzinfo:
         clock = zoneinfo.ZoneInfo(name)
         if fits(clock, slice(None, None, len(instants) // 50 + 1)) and fits(clock, slice(None)):
             warn(
-                f"{source} gives offsets from UTC but no time zone. Its days are taken on the clock of {name}, "
+                f"{source} gives offsets from UTC but no time zone. Its days are taken on the clock "
+                f"of {name}, "
                 'which fits every offset. Pass the market\'s clock to be sure, as in tz="Europe/Madrid".'
             )
             return clock
@@ -99,6 +100,12 @@ def readings(wall: np.ndarray, clock: dt.tzinfo) -> tuple[np.ndarray, np.ndarray
 def midnights(days: np.ndarray, clock: dt.tzinfo) -> np.ndarray:
     """Return the instant at which each day begins."""
     return _localized(days, clock, True, "shift_forward")
+
+
+def near_change(instants: np.ndarray, clock: dt.tzinfo) -> Bools:
+    """Tell the instants within two hours of one at which the clock goes forward."""
+    early, late = (on_clock(instants + shift * MINUTE, clock).tz_localize(None) for shift in (-120, 120))
+    return np.asarray(late - early > pd.Timedelta(hours=4))
 
 
 def _second_time_round(wall: np.ndarray) -> Bools:

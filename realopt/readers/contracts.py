@@ -8,12 +8,14 @@ from realopt.readers import words
 from realopt.readers.words import MONTH_NAMES, MONTHS, Words, fold
 
 NOT_BASELOAD = Words(
-    r"\w*peak\w* pk pl punta ponta pico spitze\w* valle vazio solar ftk\w* fts\w* options? opcion opcao call put"
+    r"\w*peak\w* pk pl punta ponta pico spitze\w* valle vazio solar ftk\w* fts\w* options? opcion "
+    r"opcao call put"
 )
 BASELOAD = Words(r"base baseload bl grundlast")
 WEEKEND = Words("weekend we wkend wknd fin_de_semana fim_de_semana wochenende")
 _NOISE = Words(
-    r"base baseload load bl grundlast carga omip eex ice meff ftb m month mes monat power futures? futuros? fwd "
+    r"base baseload load bl grundlast carga omip eex ice meff ftb m month mes monat power futures? "
+    r"futuros? fwd "
     r"forward settle\w* [km]wh de(?=_\d) e0"
 )
 _YEAR = r"(?P<year>(?:19|20)?\d\d)"

@@ -139,7 +139,7 @@ def _dated(table: Table, start: int, end: int, notices: list[str]) -> tuple[np.n
 
 def _contract_column(table: Table) -> int | None:
     def share(place: int) -> float:
-        return float(np.mean([_is_contract(cell) for cell in table.sample(place)] or [0]))
+        return float(np.mean([_is_contract(cell) for cell in table.sample(place)] or [False]))
 
     headed = table.find(words.CONTRACT.within) + table.find(words.YEAR.match)
     others = [p for p in range(len(table.headings)) if p not in table.numeric and p not in table.dated]
@@ -298,7 +298,8 @@ def read_futures(
     ]
     if (zeros := quotes[quotes["price"] == 0]).size:
         warn(
-            f"{zeros['file'].iloc[0]}, line {zeros['line'].iloc[0]}: {zeros['contract'].iloc[0]} has a price of 0, "
+            f"{zeros['file'].iloc[0]}, line {zeros['line'].iloc[0]}: {zeros['contract'].iloc[0]} has "
+            "a price of 0, "
             "which is kept. If it stands for no quote, leave it empty."
         )
     dates = ["trade_date", "start", "end"]

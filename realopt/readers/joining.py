@@ -8,11 +8,11 @@ import pandas as pd
 
 from realopt._base import limits
 from realopt._base.arrays import Bools, Floats, Ints
-from realopt._base.clock import HOUR, days_of
+from realopt._base.clock import gaps_of
 from realopt._base.errors import InputError, warn
 from realopt.readers import clocks, words
-from realopt.readers.table import Table
 from realopt.readers.stamps import UNIT
+from realopt.readers.table import Table
 from realopt.readers.times import Times
 
 
@@ -99,21 +99,10 @@ def _warn_of_gaps(frame: pd.DataFrame, empty: pd.DatetimeIndex, source: str) -> 
     whole = frame.index.union(empty)
     if len(whole) < 2:
         return
-    stamps = whole.as_unit("ns").asi8
-    steps = np.rint(days_of(whole).hours * HOUR).astype(np.int64)
-    known = whole.isin(frame.index[frame.notna().all(axis=1)])
-    starts = np.r_[stamps[0], (stamps + steps)[known]]
-    ends = np.r_[stamps[known], stamps[-1] + steps[-1]]
-    gaps = np.flatnonzero(ends > starts)
-    if len(gaps):
-        places = [
-            f"{pd.Timestamp(starts[g], tz=whole.tz):%Y-%m-%d %H:%M} ({(ends[g] - starts[g]) / HOUR:g} h)"
-            for g in gaps[:3]
-        ]
-        more = f" and {len(gaps) - 3:,} more places" if len(gaps) > 3 else ""
+    if gaps := gaps_of(whole, whole.isin(frame.index[frame.notna().all(axis=1)])):
         lacking = [str(name) for name in frame.columns[frame.isna().any()]]
         columns = f" Values are missing in {words.listed(lacking, 5)}." if lacking else ""
-        warn(f"{source} has a gap at {', '.join(places)}{more}. Nothing is filled in.{columns}")
+        warn(f"{source} has a gap at {gaps}. Nothing is filled in.{columns}")
 
 
 def join(parts: list[Part], tz: dt.tzinfo | None, source: str) -> pd.DataFrame:

@@ -90,8 +90,8 @@ def _decimal_mark(column: Column, given: str | None, elsewhere: Callable[[], str
         return next(iter(found))
     for shape, rows in column.shapes.items():
         if (form := _form(shape)) and not form.free:
-            if mark := elsewhere():
-                return mark
+            if settled := elsewhere():
+                return settled
             digits = column.cells[rows[0]][form.span]
             raise column.error(
                 rows[0],

@@ -54,7 +54,7 @@ def kind_of(label: str) -> str | None:
 def parse(column: Column) -> Periods:
     codes, labels = pd.factorize(column.cells)
     timed = any(_FRACTION.fullmatch(label) for label in labels)
-    read = []
+    read: list[tuple[str, int]] = []
     for code, label in enumerate(labels):
         found = ("time", 1440 * int(label)) if timed and label in ("0", "1") else _read(label)
         if found is None or (read and found[0] != read[0][0]):

@@ -18,9 +18,9 @@ _PER_ENERGY = r"(?:\b|(?<=eur)|(?<=ct))([km])wh\b"
 
 
 def is_price(heading: str) -> bool:
-    if words.CURRENCY.within(heading) or words.CENTS.within(heading):
-        if re.search(_PER_ENERGY, fold(heading)):
-            return True
+    is_money = words.CURRENCY.within(heading) or words.CENTS.within(heading)
+    if is_money and re.search(_PER_ENERGY, fold(heading)):
+        return True
     # "Day-ahead load" and "spot volume" are not prices, but "energy price" is.
     named = re.search(r"pric|preci|preco|preis|prix", fold(heading))
     return words.PRICE.within(heading) and bool(named or not is_other(heading))
@@ -142,22 +142,23 @@ def fractions(table: Table, place: int, remedy: str, most: float = 1.0) -> Float
     return values
 
 
+def output(table: Table, place: int) -> Floats:
+    """Return a plant's output per unit of capacity."""
+    remedy = 'Divide the output by the capacity, or put "%" in the heading if it is a percentage.'
+    # Meters run a little past both ends: a plant draws power at night and tops its rating at times.
+    return fractions(table, place, remedy, most=1.05)
+
+
 def generation(table: Table, among: list[int], zone: str | None) -> dict[str, Floats]:
-    """Return the output of solar and wind per unit of capacity, for those that the table has."""
+    """Return the output of solar and of wind, for those that the table has."""
+    among = table.find(lambda heading: not is_price(heading) and not _WEATHER.within(heading), among)
     found = {}
     for name, kind in (("solar", words.SOLAR), ("wind", words.WIND)):
-        places = table.find(
-            lambda h, kind=kind: kind.within(h) and not is_price(h) and not _WEATHER.within(h), among
-        )  # type: ignore[misc]
-        places = [place for place in places if table.sample(place)]
-        if len(places) > 1:
-            names = [table.headings[place] for place in places]
-            chosen = zones.matches(zone or name, names)
-            places = [places[p] for p in chosen] or places
+        places = [place for place in table.find(kind.within, among) if table.sample(place)]
+        names = [table.headings[place] for place in places]
+        places = [places[p] for p in zones.matches(zone or name, names)] or places
         if places:
-            # Meters run a little past both ends: a plant draws power at night and tops its rating at times.
-            remedy = 'Divide the output by the capacity, or put "%" in the heading if it is a percentage.'
-            found[name] = fractions(table, table.only(places, f"the {name} output"), remedy, most=1.05)
+            found[name] = output(table, table.only(places, f"the {name} output"))
     return found
 
 

@@ -11,7 +11,7 @@ from realopt.readers.grid import Grid
 from realopt.readers.layout import Test, find_table
 from realopt.readers.stamps import is_stamp
 from realopt.readers.table import Notation, Table, WrongTable
-from realopt.readers.words import PRICE, fold
+from realopt.readers.words import PRICE, Words, fold
 
 _MADRID = "Europe/Madrid"
 _OMIE_QUARTER_HOURS_FROM = "2025-10-01"
@@ -73,7 +73,7 @@ def _entsoe(table: Table) -> Table:
     table = table.columns(
         table.find(lambda heading: "intraday" not in fold(heading) and heading not in zones)
     )
-    areas, sequences = (table.find(lambda h, name=name: fold(h) == name) for name in ("area", "sequence"))
+    areas, sequences = table.find(Words("area").match), table.find(Words("sequence").match)
     if areas and sequences and len(set(table.cells[:, sequences[0]])) > 1:
         # Some zones hold two auctions for the same hours, and the user must choose between them.
         cells = table.cells.copy()

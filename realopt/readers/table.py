@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from realopt._base.arrays import Bools, Floats, Ints
-from realopt._base.errors import InputError
+from realopt._base.errors import InputError, warn
 from realopt.readers import numbers, stamps, words
 from realopt.readers.column import Column, is_gap, shape_of
 
@@ -123,6 +123,14 @@ class Table:
         if np.isnat(days).any():
             raise self.error(int(np.isnat(days).argmax()), "the date is missing. Add it, or remove the row.")
         return days
+
+    def warn_of_empty_rows(self) -> None:
+        """Warn where rows are timed by their order alone, as an empty one may then be a missing value."""
+        if (skips := np.diff(self.lines) > 1).any():
+            warn(
+                f"{self.name}, line {self.lines[skips.argmax()] + 1}: this row is empty, and is not counted. "
+                'If it stands for a missing value, write "-" in it.'
+            )
 
     def error(self, row: int, problem: str) -> InputError:
         return InputError(f"{self.name}, line {self.lines[row]}: {problem}")

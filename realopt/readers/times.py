@@ -11,7 +11,7 @@ import pandas as pd
 from realopt._base.arrays import Bools, Floats
 from realopt._base.errors import InputError, warn
 from realopt.readers import clocks, periods, words
-from realopt.readers.stamps import MINUTE, Stamps
+from realopt.readers.stamps import MINUTE, UNIT, Stamps
 from realopt.readers.table import Table
 from realopt.readers.words import Words
 
@@ -162,7 +162,8 @@ def _warn_if_ends(wall: np.ndarray, source: str) -> None:
         step = wall[wall > first].min(initial=last) - first
         if step <= 60 * MINUTE and first - first.astype("datetime64[D]") == step:
             warn(
-                f"{source} runs from {str(first)[11:]} to midnight, as the ends of intervals do, but its times "
+                f"{source} runs from {str(first)[11:]} to midnight, as the ends of intervals do, but "
+                "its times "
                 'are read as starts. If they are ends, head their column "end".'
             )
 
@@ -187,7 +188,8 @@ def times_of(table: Table, columns: TimeColumns, filled: Bools, tz: dt.tzinfo | 
     clock = stated or tz
     if clock is None and not zoned.all():
         raise InputError(
-            f'{table.name} has local times with no time zone. Pass the market\'s clock, as in tz="Europe/Madrid".'
+            f"{table.name} has local times with no time zone. Pass the market's clock, as in "
+            'tz="Europe/Madrid".'
         )
     # A fixed offset or UTC says when each row is, but not where the market's days begin.
     market = stated if stated is not None and "/" in str(stated) else None
@@ -210,6 +212,19 @@ def times_of(table: Table, columns: TimeColumns, filled: Bools, tz: dt.tzinfo | 
         _warn_if_ends(wall, table.name)
     local = _starts(wall, clock, table.name) if ends else clocks.localize(wall, clock, table.name)
     return Times(local if ends else np.where(zoned, instants, local), fixed, market)
+
+
+def as_written(table: Table, columns: TimeColumns) -> pd.DatetimeIndex:
+    """Return each row's date and time on no clock."""
+    if columns.hour is None:
+        wall = table.days(columns.date) + table.stamps(columns.date).minutes * MINUTE
+    else:
+        wall = times_of(
+            replace(table, clock="UTC"), columns, np.ones(len(table), dtype=bool), dt.UTC
+        ).instants
+    if np.isnat(wall).any():
+        raise table.error(int(np.isnat(wall).argmax()), "a day has no such hour. Correct it.")
+    return pd.DatetimeIndex(wall, name="date").as_unit(UNIT)
 
 
 def by_hour(table: Table) -> Table:

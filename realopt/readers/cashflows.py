@@ -1,0 +1,143 @@
+"""Net cash flows in a table."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from realopt._base import limits
+from realopt._base.arrays import Floats
+from realopt._base.errors import InputError, warn
+from realopt.readers import prices, stamps, times, words
+from realopt.readers.column import is_gap, shape_of
+from realopt.readers.joining import without_repeats
+from realopt.readers.table import Table
+from realopt.readers.words import Words, fold
+
+_PERIOD = Words(
+    r"years? yr anos? anio jahre? periods? periodo periode t n months? mes monat quarter trimestre"
+)
+_NET = Words(r"net neto liquido netto free libre livre fcf total saldo")
+_AMOUNT = Words(
+    r"amounts? cash_?flows? cf flows? flujos? fluxos? importe montante monto valor \w*betrag zahlung\w* value"
+)
+_DERIVED = Words(
+    r"cumul\w+ accum\w+ acumul\w+ kumul\w+ discount\w* descont\w+ diskont\w+ present pv npv van barwert"
+)
+_MONEY = r"(?:eur|usd|gbp|dollar)"
+_SCALES = {
+    1e3: Words(rf"k_?{_MONEY} {_MONEY}_k teur t_eur thousands? miles milhares tsd tausend 000s?"),
+    1e6: Words(rf"mm?_?{_MONEY} {_MONEY}_mm? mn mio millions? millones milhoes millionen"),
+}
+
+
+def _period(label: str) -> int | None:
+    match = re.fullmatch(
+        r"(?:(?:year|yr|y|fy|ano|jahr|period|periodo|t) ?)?(\d{1,4})(?:[.,]0+)?",
+        label.lower().replace("ñ", "n"),
+        re.A,
+    )
+    return int(match[1]) if match else None
+
+
+def _downwards(table: Table) -> Table:
+    """Turn a table whose periods or dates run along its header, as in most spreadsheet models."""
+    places = table.find(lambda heading: _period(heading) is not None or stamps.is_stamp(shape_of(heading)))
+    if len(places) < 2:
+        return table
+    names = [" ".join(filter(None, row[: places[0]])) for row in table.cells]
+    periods = np.array([table.headings[place] for place in places], dtype=object)
+    return replace(
+        table,
+        headings=[(places[0] and table.headings[places[0] - 1]) or "period", *names],
+        cells=np.column_stack([periods, table.cells[:, places].T]),
+        lines=np.full(len(places), table.lines[-1]),
+    )
+
+
+def _amounts(table: Table, among: list[int]) -> Floats:
+    among = table.find(lambda heading: not _DERIVED.within(heading), among)
+    numeric = [place for place in among if place in table.numeric]
+    net, named = table.find(_NET.within, numeric), table.find(_AMOUNT.within, numeric)
+    places = [
+        p for p in net if p in named or _NET.match(table.headings[p]) or "fcf" in fold(table.headings[p])
+    ]
+    if not (places := places or named or numeric or table.find(_AMOUNT.within, among)):
+        raise table.lacks("column of amounts", 'Head them "amount".')
+    place = table.only(places, "the net cash flow")
+    for text in prices.unit_texts(table, place):
+        # A title that quotes a sum, as in "a 5 M€ plant", does not give the unit.
+        scales = [size for size, kind in _SCALES.items() if kind.within(text)]
+        if scales and (
+            text == table.headings[place] or not re.search(r"[1-9]\d{0,2}(?<!\d{4}) ?[kmKM€]", text)
+        ):
+            warn(f'{table.name} says "{text:.60}", so its amounts are multiplied by {scales[0]:,.0f}.')
+            return table.numbers(place) * scales[0]
+    return table.numbers(place)
+
+
+def _by_date(table: Table, date: int, amounts: Floats) -> pd.Series:
+    index = pd.DatetimeIndex(table.days(date), name="date").as_unit(stamps.UNIT)
+    if (gaps := np.isnan(amounts)).any():
+        warn(
+            f"{table.name}, line {table.lines[gaps.argmax()]}: there is a gap in the amounts, which "
+            "is left out."
+        )
+    flows = pd.Series(amounts, index)[~gaps]
+    if (twins := flows.reset_index().duplicated().to_numpy()).any():
+        line = table.lines[~gaps][twins.argmax()]
+        warn(f"{table.name}, line {line}: this date and amount are also on an earlier line. Both are kept.")
+    return flows.sort_index(kind="stable")
+
+
+def _by_period(table: Table, period: int | None, amounts: Floats) -> pd.Series:
+    """Return an amount for every period, as `npv` and `irr` count periods by position."""
+    if period is None:
+        periods = list(range(len(table)))
+        table.warn_of_empty_rows()
+    else:
+        found = [_period(cell) for cell in table.cells[:, period]]
+        if None in found:
+            raise table.column(period).error(
+                found.index(None), "is not a period. Write a whole number or a date."
+            )
+        periods = [number for number in found if number is not None]
+    keys = pd.DataFrame({"period": [f"period {number}" for number in periods]})
+    kept = without_repeats(keys, amounts[:, None], np.full(len(table), table.name), table.lines)
+    every = pd.RangeIndex(min(periods), max(periods) + 1, name="period")
+    if len(every) > 12 * limits.MAX_YEARS + 1:
+        raise InputError(
+            f"{table.name} runs from period {every[0]} to {every[-1]}, which is too long. Check them."
+        )
+    flows = pd.Series(amounts, periods)[kept].reindex(every)
+    if flows.isna().any():
+        warn(
+            f"{table.name} has a gap at period {flows.isna().idxmax()}. Periods with no amount count as zero."
+        )
+    if 0 < every[0] < 1900:
+        warn(
+            f"{table.name} starts at period {every[0]}, but npv and irr put the first amount at time zero. "
+            "Add a period 0 if it should be discounted."
+        )
+    if period is not None and re.search(r"month|mes|monat|quarter|trimestre", fold(table.headings[period])):
+        warn(
+            f"{table.name} counts periods shorter than a year, but npv and irr count years. Give "
+            "dates instead."
+        )
+    return flows.fillna(0.0)
+
+
+def net_flows(table: Table) -> pd.Series:
+    table = times.with_date(_downwards(table))
+    others = [place for place in range(len(table.headings)) if place not in table.dated]
+    periods = [p for p in others if _PERIOD.match(table.headings[p]) or words.DATE.match(table.headings[p])]
+    if not periods and not table.dated and len(others) > 1:
+        first = [_period(cell) for cell in table.cells[:, 0] if not is_gap(cell)]
+        periods = [0] if None not in first and not _AMOUNT.within(table.headings[0]) else []
+    amounts = _amounts(table, [place for place in others if place not in periods])
+    if np.isnan(amounts).all():
+        raise table.lacks("amounts", "Check the file.")
+    if table.dated:
+        return _by_date(table, times.date_column(table), amounts)
+    return _by_period(table, periods[0] if periods else None, amounts)

@@ -18,7 +18,8 @@ class Factor:
     All drift lies in the known path. No probability depends on it, however large it is.
     """
 
-    process: GBM | MeanReverting
+    process: GBM | MeanReverting  # gives the expected path and the speed of reversion
+    volatility: float
 
     @classmethod
     def of(cls, process: object) -> "Factor":
@@ -27,7 +28,7 @@ class Factor:
                 f"A lattice needs one GBM or MeanReverting process, not a {type(process).__name__}. "
                 'Use method="monte_carlo".'
             )
-        return cls(process)
+        return cls(process, process.volatility)
 
     @property
     def log(self) -> bool:
@@ -39,7 +40,7 @@ class Factor:
 
     def variance(self, years: Floats | float) -> Floats:
         """Return the variance that the deviation gains in so many years."""
-        return self.process.volatility**2 * decay_integral(2 * self.speed, np.asarray(years))
+        return self.volatility**2 * decay_integral(2 * self.speed, np.asarray(years))
 
     def centre(self, times: Floats) -> Floats:
         """Return the known path."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from realopt._base import checks
 from realopt._base.arrays import Floats, Ints
 from realopt._base.errors import InputError
 from realopt.options.factor import Factor
@@ -15,9 +16,11 @@ _MOST_WIDE_NODES = 12_000
 _MOST_LOG_VARIANCE = 300
 
 
-def default_steps(factor: Factor, years: float) -> int:
+def checked_steps(steps: int | None, factor: Factor, years: float) -> int:
+    if steps is not None:
+        return checks.whole("steps", steps, 1, MAX_STEPS)
     # Fast reversion needs steps that are short beside its half-life.
-    return int(min(max(20_000, 1_000 * factor.speed * years), MAX_STEPS))
+    return int(min(max(20_000, 200 * factor.speed * years), MAX_STEPS))
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +79,7 @@ def _bounds(factor: Factor, years: float, centres: Floats, reach: Floats | None)
     variance = float(factor.variance(years))
     if factor.log and variance > _MOST_LOG_VARIANCE:
         raise InputError(
-            f"A volatility of {factor.process.volatility:g} over {years:g} years spreads the values further "
+            f"A volatility of {factor.volatility:g} over {years:g} years spreads the values further "
             "than a lattice can hold. Ask for fewer years."
         )
     low = high = 0.0

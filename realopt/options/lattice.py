@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from realopt._base import checks
 from realopt._base.arrays import Bools, Floats
 from realopt.options.factor import Factor
-from realopt.options.grid import MAX_STEPS, Grid, default_steps
+from realopt.options.grid import Grid, checked_steps
 from realopt.options.lattice_kernels import TINY, roll_back, roll_forward
 
 Payoff = Callable[[int, Floats], Floats]
@@ -98,8 +97,13 @@ class LatticeChoice:
                 found[date] += move / 2 if self.rising else -move / 2
         return self.factor.value(np.array([found[date] for date in dates]))
 
-    def started_at(self, process: object) -> "LatticeChoice":
-        return replace(self, factor=Factor.of(process))
+    def values_by_date(self) -> list[tuple[Floats, Floats]]:
+        """Return each date's nodes, as deviations of the factor, and the value of the choice at each."""
+        grid = self._grid
+        return [
+            (grid.deviations + grid.offsets[date], np.maximum(payoffs.max(axis=1), waiting))
+            for date, payoffs, waiting in self._backward(grid, range(len(self.times)))
+        ][::-1]
 
     @cached_property
     def _grid(self) -> Grid:
@@ -147,7 +151,7 @@ class LatticeChoice:
     def _gain(self, payoffs: Floats, waiting: Floats) -> tuple[Floats, Bools]:
         """Return the gain from acting, and where it is taken. A tie waits only if there is something to learn."""
         best = payoffs.max(axis=1)
-        rounding = 1e-11 * waiting * (1 if self.factor.process.volatility > 0 else -1)
+        rounding = 1e-11 * waiting * (1 if self.factor.volatility > 0 else -1)
         return best - waiting, (best > 0) & (best - waiting > rounding)
 
     def _reach(self) -> Floats:
@@ -167,10 +171,15 @@ class LatticeChoice:
         first = int(acting[inside].argmax())
         if first == 0:
             return -never
-        before, after = inside[first - 1], inside[first]
-        share = np.clip(gain[before] / (gain[before] - gain[after] or 1.0), 0, 1)
-        near, far = self.factor.value(states[[before, after]])
-        return float(self.factor.state(near + share * (far - near)))
+        # Without risk the gain may have a kink at its root, so follow the line on the side where one acts.
+        line = inside[first : first + 2] if self.factor.volatility == 0 else inside[first - 1 : first + 1]
+        (near, far), rise = self.factor.value(states[line[[0, -1]]]), gain[line[-1]] - gain[line[0]]
+        root = near - gain[line[0]] * (far - near) / (rise or 1.0)
+        return float(
+            self.factor.state(
+                np.clip(root, *sorted(self.factor.value(states[inside[first - 1 : first + 1]])))
+            )
+        )
 
 
 _NO_PAYOFF = np.empty(0), np.empty((0, 0)), np.empty((0, 0))
@@ -203,5 +212,4 @@ def choose_on_lattice(
         At least so many steps in all.
     """
     factor, times = Factor.of(process), np.asarray(times, dtype=float)
-    steps = default_steps(factor, times[-1]) if steps is None else checks.whole("steps", steps, 1, MAX_STEPS)
-    return LatticeChoice(factor, times, payoff, steps)
+    return LatticeChoice(factor, times, payoff, checked_steps(steps, factor, times[-1]))

@@ -5,17 +5,64 @@ from dataclasses import dataclass
 import numpy as np
 
 from realopt._base.arrays import Bools, Floats, Ints
-from realopt.options import regression
-from realopt.options.regression import Expectation, Surface
+from realopt.options.regression import Expectation, Surface, varies
 
 _FOLDS = 5
 _MOST_FITTED = 50_000
 _CHUNK = 50_000
 
 
-def acts(gain: Surface | None, state: Floats, payoff: Floats) -> Bools:
-    """Tell where the payoff is positive and so is its fitted gain over waiting, if waiting is possible."""
-    return payoff > 0 if gain is None else (payoff > 0) & (gain(state, payoff) >= 0)
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """What to do on one date. Its tables have a column per path."""
+
+    expectation: Expectation | None  # None where the payoffs are known
+    gain: Surface | bool  # of acting over waiting; or whether to take every positive payoff, or none
+
+    def expected(self, payoffs: Floats, state: Floats) -> Floats:
+        return payoffs if self.expectation is None else self.expectation(state)
+
+    def acting(self, best: Floats, state: Floats, paying: Ints) -> Ints:
+        """Return which of the paths ``paying``, whose best expected payoff is positive, act."""
+        if isinstance(self.gain, bool):
+            return paying if self.gain else paying[:0]
+        return paying.compress(self.gain(state.take(paying, axis=1), best.take(paying)) >= 0)
+
+
+class Learner:
+    """Fits one date's rule after another, from the last to the first, on one set of paths."""
+
+    def __init__(self, paths: int, *, known: bool, martingales: int = 0) -> None:
+        self.known = known
+        self.later = np.zeros(paths)  # what each path gets under the rules so far
+        self.stopped = np.zeros((martingales, paths))  # each martingale when the path acts, or in the end
+
+    def fit(
+        self, payoffs: Floats, state: Floats, noise: Floats, *, last: bool, martingales: Floats | None = None
+    ) -> Rule:
+        """Fit a rule and follow it. Arguments are as in `best_policy`, with a column per path."""
+        expectation, weights = (None, None) if self.known else Expectation.fit(state, payoffs, noise)
+        rule = Rule(expectation, last)
+        expected = rule.expected(payoffs, state)
+        best = own = expected.max(axis=0)
+        if not self.known:
+            own = np.take_along_axis(payoffs, expected.argmax(axis=0)[None], axis=0)[0]
+        paying = np.flatnonzero(best > 0)
+        if len(paying) and not last:
+            noise = noise.take(paying, axis=1)
+            if martingales is not None:
+                noise = np.vstack([noise, (self.stopped - martingales).take(paying, axis=1)])
+            # Both terms hold the path's own future, so much of their noise cancels.
+            gain = (own - self.later).take(paying)
+            weights = None if weights is None else weights.take(paying)
+            surface = Surface.fit(state.take(paying, axis=1), best.take(paying), gain, noise, weights)
+            rule = Rule(expectation, surface)
+        acting = rule.acting(best, state, paying)
+        self.later[acting] = own[acting]
+        if martingales is not None:
+            ending = slice(None) if last else acting
+            self.stopped[:, ending] = martingales[:, ending]
+        return rule
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,16 +98,18 @@ def best_policy(
     paths, dates, _ = payoffs.shape
     noise = np.empty((paths, dates, 0)) if noise is None else noise
     fold_of = np.unique(groups, return_inverse=True)[1] % _FOLDS
-    folds = [_Fold(fold_of == number) for number in range(fold_of.max() + 1)]
+    folds = [_Fold(fold_of == number, known) for number in range(fold_of.max() + 1)]
     expected = payoffs if known else np.zeros(payoffs.shape)
     policy = Policy(np.full(paths, -1), np.full(paths, -1), expected, np.zeros(paths))
     for date in reversed(range(dates)):
-        today = _Date(payoffs[:, date], state[:, date], noise[:, date], known, last=date == dates - 1)
-        if today.tells_paths_apart():
+        today = _Date(payoffs[:, date], state[:, date], noise[:, date], last=date == dates - 1)
+        if varies(today.state.T).any() or (known and varies(today.payoffs.T).any()):
             for fold in folds:
                 fold.decide(today, date, policy)
         else:
             _decide_together(today, date, policy, folds)
+            if not known:
+                expected[:, date] = _means(today.payoffs)
     return policy
 
 
@@ -69,63 +118,44 @@ class _Date:
     payoffs: Floats  # path x choice
     state: Floats  # path x factor
     noise: Floats  # path x variate
-    known: bool
     last: bool
-
-    def tells_paths_apart(self) -> bool:
-        seen = [self.state, self.payoffs] if self.known else [self.state]
-        return any(regression.varies(table.T).any() for table in seen)
 
 
 class _Fold:
-    """Paths that follow one policy, and the other paths on which it is fitted, going back in time."""
+    """Paths that follow one policy, and the other paths on which it is fitted."""
 
-    def __init__(self, members: Bools) -> None:
+    def __init__(self, members: Bools, known: bool) -> None:
         self.members = np.flatnonzero(members)
         self.others = np.flatnonzero(~members)[:_MOST_FITTED]
-        self.later = np.zeros(len(self.others))  # what each of the others gets by waiting
+        self.learner = Learner(len(self.others), known=known)
 
     def decide(self, today: _Date, date: int, policy: Policy) -> None:
         if not len(self.others):
             return
-        expectation, rule = self._fit(today)
+        tables = (today.payoffs, today.state, today.noise)
+        payoffs, state, noise = (np.ascontiguousarray(table[self.others].T) for table in tables)
+        rule = self.learner.fit(payoffs, state, noise, last=today.last)
         for first in range(0, len(self.members), _CHUNK):
             rows = self.members[first : first + _CHUNK]
             state = today.state[rows].T
-            if expectation is not None:
-                policy.expected[rows, date] = expectation(state).T
-            expected = policy.expected[rows, date]
-            acting = acts(rule, state, expected.max(axis=1))
-            rows, choice = rows[acting], expected.argmax(axis=1)[acting]
+            expected = rule.expected(today.payoffs[rows].T, state)
+            if not self.learner.known:
+                policy.expected[rows, date] = expected.T
+            best = expected.max(axis=0)
+            acting = rule.acting(best, state, np.flatnonzero(best > 0))
+            rows, choice = rows[acting], expected[:, acting].argmax(axis=0)
             policy.date[rows], policy.choice[rows] = date, choice
             policy.realised[rows] = today.payoffs[rows, choice]
 
-    def _fit(self, today: _Date) -> tuple[Expectation | None, Surface | None]:
-        payoffs, state, noise = (
-            np.ascontiguousarray(table[self.others].T) for table in (today.payoffs, today.state, today.noise)
-        )
-        expectation, weights, expected = None, None, payoffs
-        if not today.known:
-            expectation, weights = Expectation.fit(state, payoffs, noise)
-            expected = expectation(state)
-        best = expected.max(axis=0)
-        own = np.take_along_axis(payoffs, expected.argmax(axis=0)[None], axis=0)[0]
-        rule, paying = None, best > 0
-        if paying.any() and not today.last:
-            # Both terms hold the path's own future, so most of their noise cancels in the gain.
-            gain = (own - self.later)[paying]
-            weights = None if weights is None else weights[paying]
-            rule = Surface.fit(state[:, paying], best[paying], gain, noise[:, paying], weights)
-        self.later = np.where(acts(rule, state, best), own, self.later)
-        return expectation, rule
+
+def _means(payoffs: Floats) -> Floats:
+    return np.array([np.ascontiguousarray(column).mean() for column in payoffs.T])
 
 
 def _decide_together(today: _Date, date: int, policy: Policy, folds: list[_Fold]) -> None:
-    means = np.array([column.mean() for column in np.ascontiguousarray(today.payoffs.T)])
+    means = _means(today.payoffs)
     choice = int(means.argmax())
-    if not today.known:
-        policy.expected[:, date] = means
     if means[choice] > 0 and means[choice] >= policy.realised.mean():
         policy.date[:], policy.choice[:], policy.realised[:] = date, choice, today.payoffs[:, choice]
         for fold in folds:
-            fold.later = today.payoffs[fold.others, choice]
+            fold.learner.later = today.payoffs[fold.others, choice]

@@ -149,13 +149,15 @@ class Expectation:
 
 def affordable(noise: Floats, terms: int) -> Floats:
     """Return as many of the noise variates as the paths can fit beside so many other terms."""
-    return noise[: max(noise.shape[1] // 4 - terms, 0)]
+    return noise[varies(noise)][: max(noise.shape[1] // 4 - terms, 0)]
 
 
 def _terms(scores: Scores, degree: int, state: Floats) -> Floats:
     if degree < 0:
         return np.ones((1, state.shape[1]))
-    levels = np.expm1(np.minimum(state[scores.varying] - scores.centre, 100))
+    # A variable that spreads this far is no logarithm, and its exponential would be all outliers.
+    unit = np.where(scores.spread > 3, 100 * scores.spread, 1)
+    levels = np.expm1(np.minimum((state[scores.varying] - scores.centre) / unit, 100))
     terms = [polynomial(scores(state), degree), levels]
     if degree >= 2:
         terms.append(polynomial(levels, 2)[[1 + len(levels) + row for row in _mixed(len(levels))]])

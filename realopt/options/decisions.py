@@ -1,0 +1,263 @@
+"""The options to defer, to abandon and to expand."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from realopt._base import checks
+from realopt._base.errors import InputError, warn
+from realopt._base.limits import MAX_YEARS
+from realopt.cashflow.discount import DiscountCurve, checked_curve
+from realopt.market.gbm import GBM, CorrelatedGBM
+from realopt.market.mean_reverting import MeanReverting
+from realopt.market.process import Process, checked_flag
+from realopt.options.description import Alternative, Decision
+from realopt.options.engines import evaluate
+from realopt.options.given import GivenProject
+from realopt.options.result import PROBABILITY_COLUMNS, OptionValue
+
+Cost = float | GBM | MeanReverting
+
+_MAX_DATES = 40_000
+_MAX_ALTERNATIVES = 50
+
+
+def option_to_defer(
+    project: Process | pd.DataFrame,
+    *,
+    investment: Cost | Mapping[str, Cost],
+    discount: DiscountCurve,
+    years: float,
+    decisions_per_year: float | None = None,
+    european: bool = False,
+    scale: float | Mapping[str, float] = 1.0,
+    cost_decline_per_year: float | Mapping[str, float] = 0.0,
+    correlation: float = 0.0,
+    lag_years: float = 0.0,
+    state: Mapping[str, pd.DataFrame] | None = None,
+    method: str = "lattice",
+    steps: int | None = None,
+    paths: int | None = None,
+    seed: int | None = None,
+) -> OptionValue:
+    """Value the right to pay an investment and receive a project, today, later or never.
+
+    Parameters
+    ----------
+    project : process or DataFrame
+        The risk-neutral value of the finished project at each time, in money of that time. A DataFrame holds
+        your own paths: a column each, and rows by date or by years from 0. The members of a `CorrelatedGBM`
+        are the values of alternatives with the same names.
+    investment : float, GBM or MeanReverting
+        Paid on the day of the decision. A mapping names alternatives, of which only one can be built.
+    years : float
+        Until the right lapses. ``math.inf`` needs ``method="closed_form"``.
+    decisions_per_year : float
+        One may act today, at the end of each such period, and on the last day. None: at any time.
+    european : bool
+        One may act on the last day only.
+    scale : float or mapping
+        The multiple of the project's value that each alternative is worth.
+    cost_decline_per_year : float or mapping
+        After ``t`` years the investment costs ``(1 - cost_decline_per_year) ** t`` of the stated amount.
+    correlation : float
+        Between the shocks of the project and of an uncertain investment.
+    lag_years : float
+        The project's value is received so long after the decision, at its level then.
+    state : mapping of DataFrame
+        With your own paths: further variables that are known at each time and foretell the project's value.
+    method : {"lattice", "monte_carlo", "closed_form"}
+    steps : int
+        A lattice's least number of steps, 20,000 by default. In a simulation, the number of decision dates
+        that stand for any time: by default 50 a year, and from 50 to 250 in all.
+    paths, seed : int
+        Of a simulation: by default 100,000 (20,000 of a SARIMAX) and 0. The policy is fitted on other paths.
+    """
+    decision = _decision("defer", project, state, discount, years, decisions_per_year, european)
+    decision = _investing(
+        decision, investment, ("scale", scale), cost_decline_per_year, correlation, lag_years
+    )
+    return evaluate(decision, method, steps, paths, seed)
+
+
+def option_to_expand(
+    project: Process | pd.DataFrame,
+    *,
+    expansion: float | Mapping[str, float],
+    investment: Cost | Mapping[str, Cost],
+    discount: DiscountCurve,
+    years: float,
+    decisions_per_year: float | None = None,
+    european: bool = False,
+    cost_decline_per_year: float | Mapping[str, float] = 0.0,
+    correlation: float = 0.0,
+    lag_years: float = 0.0,
+    state: Mapping[str, pd.DataFrame] | None = None,
+    method: str = "lattice",
+    steps: int | None = None,
+    paths: int | None = None,
+    seed: int | None = None,
+) -> OptionValue:
+    """Value the right to enlarge a project once. The value is that of the right, without the project.
+
+    ``expansion`` is the share of the project's value that is added: 0.3 for 30% more. Mappings name
+    exclusive sizes. The other arguments are those of `option_to_defer`.
+    """
+    decision = _decision("expand", project, state, discount, years, decisions_per_year, european)
+    sizes = ("expansion", expansion)
+    decision = _investing(decision, investment, sizes, cost_decline_per_year, correlation, lag_years)
+    if (largest := max(alternative.scale for alternative in decision.alternatives)) >= 10:
+        warn(
+            f"expansion is {largest:g}, which adds {largest:g} times the project. For {largest:g}%, write {largest / 100:g}."
+        )
+    return evaluate(decision, method, steps, paths, seed)
+
+
+def option_to_abandon(
+    project: Process | pd.DataFrame,
+    *,
+    salvage: float,
+    discount: DiscountCurve,
+    years: float,
+    decisions_per_year: float | None = None,
+    european: bool = False,
+    salvage_decline_per_year: float = 0.0,
+    state: Mapping[str, pd.DataFrame] | None = None,
+    method: str = "lattice",
+    steps: int | None = None,
+    paths: int | None = None,
+    seed: int | None = None,
+) -> OptionValue:
+    """Value the right to give a project up for its salvage. The value is that of the right alone.
+
+    ``salvage`` is negative where closing costs money. After ``t`` years it is
+    ``(1 - salvage_decline_per_year) ** t`` of the stated amount. The other arguments are those of
+    `option_to_defer`.
+    """
+    decision = _decision("abandon", project, state, discount, years, decisions_per_year, european)
+    if isinstance(project, CorrelatedGBM):
+        raise InputError(
+            "project has several members, but only one project can be abandoned. Pass that member."
+        )
+    decline = checks.rate("salvage_decline_per_year", salvage_decline_per_year)
+    leaving = Alternative("abandon", -1.0, -checks.number("salvage", salvage), decline)
+    return evaluate(replace(decision, alternatives=(leaving,)), method, steps, paths, seed)
+
+
+def _decision(
+    verb: str,
+    project: Process | pd.DataFrame,
+    state: Mapping[str, pd.DataFrame] | None,
+    discount: DiscountCurve,
+    years: float,
+    per_year: float | None,
+    european: bool,
+) -> Decision:
+    """Check what all three options share. The alternatives are still to be filled in."""
+    if not isinstance(project, Process | pd.DataFrame):
+        raise InputError(
+            f"project is a {type(project).__name__}, but must be a process, such as "
+            "GBM(start=100, volatility=0.2, drift=0), or a DataFrame of paths of its value."
+        )
+    if state is not None and not isinstance(project, pd.DataFrame):
+        raise InputError("state goes with your own paths, and a process brings its own. Leave it out.")
+    if (
+        not (isinstance(years, float) and years == math.inf)
+        and checks.non_negative("years", years) > MAX_YEARS
+    ):
+        raise InputError(f"years is {years:g}, but the limit is {MAX_YEARS}. For no end, pass math.inf.")
+    if per_year is not None:
+        per_year = checks.positive("decisions_per_year", per_year)
+        if european:
+            raise InputError(
+                "european=True allows the last day only, which decisions_per_year contradicts. Give one."
+            )
+        if _MAX_DATES < per_year * years < math.inf:
+            raise InputError(
+                f"decisions_per_year makes {per_year * years:,.0f} dates, and the limit is {_MAX_DATES:,}. "
+                "For any time, pass None."
+            )
+    underlying = GivenProject.of(project, state) if isinstance(project, pd.DataFrame) else project
+    european = checked_flag("european", european)
+    return Decision(verb, underlying, (), checked_curve(discount), float(years), per_year, european)
+
+
+def _investing(
+    decision: Decision,
+    investment: Cost | Mapping[str, Cost],
+    scale: tuple[str, float | Mapping[str, float]],
+    decline: float | Mapping[str, float],
+    correlation: float,
+    lag_years: float,
+) -> Decision:
+    given = {"investment": investment, scale[0]: scale[1], "cost_decline_per_year": decline}
+    alternatives, processes = [], []
+    for name in _names(decision.project, given):
+        (cost_key, cost), size, fall = (
+            (f"{key}[{name!r}]", value[name]) if isinstance(value, Mapping) else (key, value)
+            for key, value in given.items()
+        )
+        uncertain = isinstance(cost, Process)
+        processes += [cost] if uncertain else []
+        amount = _cost_today(cost_key, cost)
+        alternatives.append(Alternative(name, checks.positive(*size), amount, checks.rate(*fall), uncertain))
+    if any(process != processes[0] for process in processes):
+        raise InputError(
+            "investment holds several processes, but only one cost can be uncertain. Fix the others."
+        )
+    if checks.non_negative("lag_years", lag_years) > MAX_YEARS:
+        raise InputError(f"lag_years is {lag_years:g}, but the limit is {MAX_YEARS}. Give it in years.")
+    decision = replace(
+        decision,
+        alternatives=tuple(alternatives),
+        lag_years=float(lag_years),
+        cost_process=processes[0] if processes else None,
+        correlation=checks.number("correlation", correlation),
+    )
+    _check_uncertain_cost(decision)
+    return decision
+
+
+def _names(project: object, given: Mapping[str, object]) -> list[Any]:
+    """Return the alternatives' names, on which every mapping must agree."""
+    named = {key: list(value) for key, value in given.items() if isinstance(value, Mapping)}
+    if isinstance(project, CorrelatedGBM):
+        named = {"project": list(project.members), **named}
+    first, names = next(iter(named.items()), ("", ["invest"]))
+    for key, others in named.items():
+        if set(others) != set(names):
+            raise InputError(f"{first} names {names}, but {key} names {others}. Name the same alternatives.")
+    if not 1 <= len(names) <= _MAX_ALTERNATIVES:
+        raise InputError(f"{first} names {len(names)} alternatives. Name from 1 to {_MAX_ALTERNATIVES}.")
+    if taken := set(names) & set(PROBABILITY_COLUMNS):
+        raise InputError(
+            f"{first} names {taken.pop()!r}, which the result's tables use. Choose another name."
+        )
+    return names
+
+
+def _cost_today(key: str, cost: object) -> float:
+    if isinstance(cost, GBM | MeanReverting):
+        return checks.positive(f"The start of {key}", cost.start)
+    if isinstance(cost, Process | pd.DataFrame | pd.Series):
+        raise InputError(f"{key} is a {type(cost).__name__}, but must be a number, a GBM or a MeanReverting.")
+    return checks.non_negative(key, cost)
+
+
+def _check_uncertain_cost(decision: Decision) -> None:
+    if abs(decision.correlation) > 1:
+        raise InputError(f"correlation is {decision.correlation:g}, but must be a fraction from -1 to 1.")
+    if decision.correlation and not (
+        decision.cost_process and isinstance(decision.project, GBM | MeanReverting)
+    ):
+        raise InputError(
+            "correlation needs an investment and a project that are each a GBM or a MeanReverting. Leave it out."
+        )
+    if decision.cost_process and isinstance(decision.project, GivenProject):
+        raise InputError(
+            "With your own paths, investment must be a number. Take the cost's deviation from that number off "
+            "the project's paths, and pass the cost's paths in state."
+        )

@@ -1,0 +1,191 @@
+"""What an option's valuation returns, and what it asks of an engine."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+
+from realopt._base import checks
+from realopt._base.arrays import Floats
+from realopt.options.description import Decision
+
+PROBABILITY_COLUMNS = ("acted", "standard_error")
+
+
+class Figure(NamedTuple):
+    """A figure and its standard error, which is zero unless it is simulated."""
+
+    value: float
+    standard_error: float = 0.0
+
+
+class Engine(Protocol):
+    """Values one decision. Only `value` and `act_now` need to be quick."""
+
+    @property
+    def decision(self) -> Decision: ...
+
+    def value(self) -> Figure: ...
+
+    def act_now(self) -> float:
+        """Return the best alternative's value today, which may be negative."""
+
+    def boundary(self) -> tuple[Floats, Floats]:
+        """Return some or all of the decision dates, and the trigger on each."""
+
+    def probability(self) -> tuple[Floats, Floats, Floats]:
+        """Return years; for each, the probability of having taken each alternative; and the sum's error."""
+
+    def delta(self) -> Figure: ...
+
+    def vega(self) -> Figure: ...
+
+
+def year_ends(years: float) -> Floats:
+    """Return today, each whole year, and the last day."""
+    return np.append(np.arange(math.ceil(years - 1e-9), dtype=float), years)
+
+
+def by_year(times: Floats, cumulative: Floats, years: Floats) -> Floats:
+    """Return the rows of a cumulative table that hold at the end of each year."""
+    padded = np.concatenate([np.zeros_like(cumulative[:1]), cumulative])
+    return padded[np.searchsorted(times, years + 1e-9)]
+
+
+@dataclass(frozen=True, eq=False)
+class PriceTerms:
+    """An option's answers in terms of a power price."""
+
+    trigger: float  # today's, per MWh
+    boundary: pd.Series = field(repr=False)  # per MWh, by years from today
+    delta: float  # the gain in the option's value per unit of price
+
+
+@dataclass(frozen=True, eq=False)
+class OptionValue:
+    """The value of a decision, and how best to take it. Details are worked out when first read.
+
+    Attributes
+    ----------
+    value, standard_error : float
+        The error is zero unless the value is simulated.
+    act_now : float
+        The best of acting today and never acting. Zero for a European option.
+    """
+
+    value: float
+    standard_error: float
+    act_now: float
+    method: str
+    _engine: Engine = field(repr=False)
+
+    @property
+    def waiting_premium(self) -> float:
+        """``value - act_now``."""
+        return self.value - self.act_now
+
+    @property
+    def trigger(self) -> float:
+        """The project value from which it is best to act today: upwards to invest, downwards to abandon."""
+        if self._engine.decision.european and self._engine.decision.years > 0:
+            return math.inf if self._engine.decision.rising else -math.inf
+        return float(self._boundary[1][0])
+
+    @property
+    def boundary(self) -> pd.Series:
+        """The trigger through time, by years from today.
+
+        It is infinite where acting is never best (minus infinity to abandon), and NaN where it had to be
+        found from paths and too few of them lay on one side.
+        """
+        times, values = self._boundary
+        return pd.Series(values, index=pd.Index(times, name="years"), name="boundary", copy=True)
+
+    @property
+    def probability(self) -> pd.DataFrame:
+        """The risk-neutral probability of having `acted` by each year, and its `standard_error`.
+
+        With several alternatives, a column for each splits it up.
+        """
+        years, taken, error = self._probability
+        columns = dict(zip(PROBABILITY_COLUMNS, (np.minimum(taken.sum(axis=1), 1), error), strict=True))
+        if taken.shape[1] > 1:
+            columns |= {a.name: taken[:, k] for k, a in enumerate(self._engine.decision.alternatives)}
+        return pd.DataFrame(columns, index=pd.Index(years, name="years"), copy=True)
+
+    @property
+    def delta(self) -> float:
+        """The gain in value per unit of the project's value today."""
+        return self._delta.value
+
+    @property
+    def vega(self) -> float:
+        """The gain in value per unit of the project's volatility, with its expected path held still."""
+        return self._vega.value
+
+    def in_prices(self, *, value_per_price: float, value_at_zero_price: float = 0.0) -> PriceTerms:
+        """Restate `trigger`, `boundary` and `delta` for a project whose value is linear in a power price.
+
+        Parameters
+        ----------
+        value_per_price : float
+            The project value that one unit of price per MWh adds: the discounted MWh of its life.
+        value_at_zero_price : float
+            The rest of its value. Operating costs make it negative.
+        """
+        slope = checks.positive("value_per_price", value_per_price)
+        rest = checks.number("value_at_zero_price", value_at_zero_price)
+        return PriceTerms((self.trigger - rest) / slope, (self.boundary - rest) / slope, self.delta * slope)
+
+    def upper_bound(self, *, paths: int = 2_000, seed: int = 0) -> Figure:
+        """Return a `value` that no policy can beat, and its `standard_error`, by simulating the dual problem.
+
+        It needs one factor, such as a GBM, and decision dates that are given.
+        """
+        from realopt.options.dual import upper_bound
+
+        return upper_bound(self._engine.decision, paths, seed)
+
+    def summary(self) -> pd.DataFrame:
+        """Return the main figures as a table of `estimate` and `standard_error`."""
+        years, taken, error = self._probability
+        simulated = not self._engine.decision.has_one_factor
+        rows = {
+            "value": (self.value, self.standard_error),
+            "act_now": (self.act_now, math.nan if simulated else 0.0),
+            "waiting_premium": (self.waiting_premium, self.standard_error if self.waiting_premium else 0.0),
+            "trigger": (self.trigger, math.nan if simulated else 0.0),
+            f"probability_by_year_{years[-1]:g}": (min(taken[-1].sum(), 1), error[-1]),
+            "delta": self._delta,
+            "vega": self._vega,
+        }
+        return pd.DataFrame(list(rows.values()), index=list(rows), columns=["estimate", "standard_error"])
+
+    def _repr_html_(self) -> str:
+        table = self.summary()
+        table = table[["estimate"]] if self.method != "monte_carlo" else table
+        title = f"<p><b>Option to {self._engine.decision.verb}</b>, by {self.method.replace('_', ' ')}</p>"
+        return title + table.to_html(float_format=_readable, na_rep="")
+
+    @cached_property
+    def _boundary(self) -> tuple[Floats, Floats]:
+        return self._engine.boundary()
+
+    @cached_property
+    def _probability(self) -> tuple[Floats, Floats, Floats]:
+        return self._engine.probability()
+
+    @cached_property
+    def _delta(self) -> Figure:
+        return self._engine.delta()
+
+    @cached_property
+    def _vega(self) -> Figure:
+        return self._engine.vega()
+
+
+def _readable(figure: float) -> str:
+    return f"{figure:,.0f}" if abs(figure) >= 10_000 else f"{figure:,.5g}"

@@ -1,0 +1,282 @@
+"""The least-squares Monte Carlo engines: on paths that are drawn, and on paths that are given."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from realopt._base.arrays import Floats, Ints
+from realopt._base.limits import MAX_PATHS
+from realopt.market.gbm import GBM
+from realopt.market.mean_reverting import MeanReverting
+from realopt.market.process import Diffusion
+from realopt.market.sarimax import SARIMAX
+from realopt.options import regression, sampling
+from realopt.options.description import Decision
+from realopt.options.factor import Factor
+from realopt.options.given import GivenProject
+from realopt.options.one_factor import LatticeEngine
+from realopt.options.path_boundary import boundary_from_paths
+from realopt.options.payoffs import Payoffs, learn
+from realopt.options.policy import Rule, best_policy
+from realopt.options.result import Figure, year_ends
+from realopt.options.sampling import Snapshot
+
+MAX_DATES = 5_000
+_CELLS_AT_ONCE = 6_000_000  # paths times dates
+_MOST_FITTED = 50_000
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """Some paths, and what they do if nobody acts today."""
+
+    date: Ints  # -1 for never
+    choice: Ints
+    realised: Floats  # less a control of mean zero, if there is one
+    today: Floats  # alternative x path: the payoffs of acting at once
+    snapshots: list[Snapshot]  # empty unless asked for
+
+
+@dataclass(frozen=True, eq=False)
+class SimulationEngine(ABC):
+    decision: Decision
+    times: Floats  # today, even where that is no decision date, and then the later decision dates
+
+    @abstractmethod
+    def _runs(self, *, keep: bool) -> Iterator[Run]: ...
+
+    @abstractmethod
+    def _training(self) -> list[Snapshot]: ...
+
+    @abstractmethod
+    def _independent(self, figures: Floats) -> Floats:
+        """Turn figures per path, on the last axis, into figures per independent draw."""
+
+    def value(self) -> Figure:
+        return self._means[1 + self._choice_today] if self._acts_today else self._waiting
+
+    def act_now(self) -> float:
+        if self.decision.european and self.decision.years > 0:
+            return -math.inf
+        return self._means[1 + self._choice_today].value
+
+    def boundary(self) -> tuple[Floats, Floats]:
+        if self.decision.has_one_factor:
+            # Paths crowd around their start and seldom reach the boundary, which the lattice finds exactly.
+            return LatticeEngine(self.decision).boundary()
+        first = int(self.decision.european and self.decision.years > 0)
+        return self.times[first:], boundary_from_paths(self._payoffs, self._training())[first:]
+
+    def probability(self) -> tuple[Floats, Floats, Floats]:
+        years, choices = year_ends(self.decision.years), len(self.decision.alternatives)
+        last_dates = np.searchsorted(self.times, years + 1e-9)[:, None]
+
+        def taken(run: Run) -> Floats:
+            date, choice = self._course(run)
+            acted = (date >= 0) & (date < last_dates)
+            return np.vstack([acted, *(acted & (choice == k) for k in range(choices))]).astype(float)
+
+        figures = np.array(self._average(taken)).reshape(1 + choices, len(years), 2)
+        return years, figures[1:, :, 0].T, figures[0, :, 1]
+
+    def delta(self) -> Figure:
+        return self._sensitivities[0]
+
+    def vega(self) -> Figure:
+        return self._sensitivities[1]
+
+    @cached_property
+    def _payoffs(self) -> Payoffs:
+        return Payoffs.of(self.decision, self.times)
+
+    @cached_property
+    def _means(self) -> list[Figure]:
+        """The value of waiting, and then that of each alternative today."""
+        return self._average(lambda run: np.vstack([run.realised, run.today]))
+
+    @property
+    def _waiting(self) -> Figure:
+        return self._means[0] if self._means[0].value > 0 else Figure(0.0, self._means[0].standard_error)
+
+    @property
+    def _choice_today(self) -> int:
+        return int(np.argmax([figure.value for figure in self._means[1:]]))
+
+    @property
+    def _acts_today(self) -> bool:
+        return self.act_now() > 0 and self.act_now() >= self._waiting.value
+
+    def _course(self, run: Run) -> tuple[Ints, Ints]:
+        if self._acts_today:
+            return np.zeros_like(run.date), np.full_like(run.date, self._choice_today)
+        return run.date, run.choice
+
+    def _average(self, figures: Callable[[Run], Floats], *, keep: bool = False) -> list[Figure]:
+        """Average figure x path over all runs. Sums are taken about the first draw, so constants stay exact."""
+        count, first, total, squares = 0, None, np.zeros(1), np.zeros(1)
+        for run in self._runs(keep=keep):
+            draws = self._independent(figures(run))
+            first = draws[:, :1].copy() if first is None else first
+            draws = draws - first
+            count, total, squares = count + draws.shape[1], total + draws.sum(1), squares + (draws**2).sum(1)
+        assert first is not None
+        errors = np.sqrt(np.maximum(squares - total**2 / count, 0) / (count - 1) / count)
+        return [
+            Figure(*pair)
+            for pair in zip((first[:, 0] + total / count).tolist(), errors.tolist(), strict=True)
+        ]
+
+    @cached_property
+    def _sensitivities(self) -> list[Figure]:
+        """Delta and vega, path by path. A best policy's own change has no first-order effect."""
+        moves = _Moves.of(self.decision, self.times, self._training())
+
+        def effects(run: Run) -> Floats:
+            date, choice = self._course(run)
+            delta, vega = np.zeros((2, len(date)))
+            for number in np.unique(date[date >= 0]):
+                slopes = self._payoffs.slopes[number][:, None]
+                weights = slopes * ((date == number) & (choice == np.arange(len(slopes))[:, None]))
+                delivered = run.snapshots[number].delivered
+                delta += (weights * moves.with_start(number, delivered)).sum(axis=0)
+                # The moves average zero, so centring the weights changes only the standard error.
+                shares = delivered / delivered.sum(axis=1, keepdims=True) if moves.positive else 1 / len(date)
+                weights -= (weights * shares).sum(axis=1, keepdims=True)
+                vega += (weights * moves.with_volatility(delivered)).sum(axis=0)
+            return np.array([delta, vega])
+
+        return self._average(effects, keep=True)
+
+
+@dataclass(frozen=True, eq=False)
+class _Moves:
+    """How the value that is delivered moves with today's value and with volatility, its mean held still."""
+
+    positive: bool  # then it moves in proportion, and volatility is that of its logarithm
+    start: float
+    lasting: Floats  # per date: the share of today's move that is left on delivery
+    volatility: Floats  # member x 1
+
+    @classmethod
+    def of(cls, decision: Decision, times: Floats, snapshots: list[Snapshot]) -> "_Moves":
+        project, start = decision.project, float(snapshots[0].value[0].mean())
+        if isinstance(project, GBM | MeanReverting):
+            factor = Factor.of(project)
+            lasting = np.exp(-factor.speed * (times + decision.lag_years))
+            return cls(factor.log, start, lasting, np.array([[factor.volatility]]))
+        positive = all(min(s.value.min(), s.delivered.min()) > 0 for s in snapshots)
+        last = np.log(snapshots[-1].value) if positive else snapshots[-1].value
+        volatility = last.std(axis=1, keepdims=True) * regression.varies(last)[:, None]
+        return cls(positive, start, np.ones(len(times)), volatility / math.sqrt(times[-1] or 1))
+
+    def with_start(self, date: int, delivered: Floats) -> Floats:
+        return self.lasting[date] * (delivered / self.start if self.positive else np.ones(delivered.shape))
+
+    def with_volatility(self, delivered: Floats) -> Floats:
+        if self.positive:
+            logs = np.log(np.maximum(delivered, 1e-300) / delivered[:, :1])
+            move = delivered * (logs - np.average(logs, axis=1, weights=delivered, keepdims=True))
+        else:
+            move = delivered - delivered.mean(axis=1, keepdims=True)
+        return move / np.where(self.volatility > 0, self.volatility, math.inf)
+
+
+@dataclass(frozen=True, eq=False)
+class DrawnPaths(SimulationEngine):
+    """Fits the policy on one set of antithetic pairs, and values it on others, a few thousand at a time."""
+
+    paths: int
+    seed: int
+
+    def _independent(self, figures: Floats) -> Floats:
+        half = figures.shape[-1] // 2
+        return (figures[..., :half] + figures[..., half:]) / 2
+
+    def _training(self) -> list[Snapshot]:
+        paths = min(max(self.paths // 5, 10_000), _MOST_FITTED, 2 * _CELLS_AT_ONCE // len(self.times))
+        return list(
+            sampling.draw(self.decision, self.times, self.seed, range(MAX_PATHS, MAX_PATHS + paths // 2))
+        )
+
+    @cached_property
+    def _policy(self) -> tuple[dict[int, Rule], Floats]:
+        """Each later date's rule, and the weights of the martingales as control variates."""
+        rules, learner = learn(self._payoffs, self._training())
+        weights = np.zeros(len(learner.stopped))
+        # A right to invest inherits the project's long upper tail, which the control takes out again.
+        # A right to abandon has none, and the control would bring one in.
+        if self.decision.rising and rules:
+            terms = self._independent(np.vstack([np.ones(len(learner.later)), learner.stopped - 1]))
+            weights = regression.solve(terms, self._independent(learner.later)[None])[1:, 0]
+        return rules, weights
+
+    def _runs(self, *, keep: bool) -> Iterator[Run]:
+        pairs = math.ceil(self.paths / 2)
+        runs = math.ceil(pairs / min(_CELLS_AT_ONCE // len(self.times) // 2, 8_192))
+        for number in range(runs):
+            some = range(pairs * number // runs, pairs * (number + 1) // runs)
+            snapshots = sampling.draw(self.decision, self.times, self.seed, some)
+            yield self._follow(snapshots, 2 * len(some), keep)
+
+    def _follow(self, snapshots: Iterable[Snapshot], paths: int, keep: bool) -> Run:
+        (rules, control), kept = self._policy, []
+        acted_on, choices, realised = np.full(paths, -1), np.zeros(paths, np.int64), np.zeros(paths)
+        waiting = np.ones(paths, dtype=bool)
+        for date, snapshot in enumerate(snapshots):
+            kept += [snapshot] if keep else []
+            payoffs = self._payoffs.on(date, snapshot)
+            if date == 0:
+                today = self._today(payoffs)
+                continue
+            expected = rules[date].expected(payoffs, snapshot.state)
+            best = expected[0] if len(expected) == 1 else expected.max(axis=0)
+            acting = rules[date].acting(best, snapshot.state, np.flatnonzero(waiting & (best > 0)))
+            choice = expected[:, acting].argmax(axis=0) if len(expected) > 1 else 0
+            acted_on[acting], choices[acting], waiting[acting] = date, choice, False
+            realised[acting] = payoffs[choice, acting]
+            if control.any():
+                ending = np.append(acting, np.flatnonzero(waiting)) if date == len(rules) else acting
+                realised[ending] -= control @ (snapshot.martingales[:, ending] - 1)
+        return Run(acted_on, choices, realised, today, kept)
+
+    def _today(self, payoffs: Floats) -> Floats:
+        """Replace today's simulated payoffs by their expectation, where a formula gives it."""
+        if not isinstance(self.decision.project, Diffusion):
+            return payoffs
+        mean = self.decision.project._mean(np.array([self.decision.lag_years])).ravel()
+        expected = self._payoffs.slopes[0] * mean - self._payoffs.costs[0]
+        return np.broadcast_to(expected[:, None], payoffs.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class OwnPaths(SimulationEngine):
+    """Values each of the user's paths under a policy that was fitted on the others."""
+
+    def _independent(self, figures: Floats) -> Floats:
+        return figures
+
+    def _training(self) -> list[Snapshot]:
+        return self._run.snapshots
+
+    def _runs(self, *, keep: bool) -> Iterator[Run]:
+        yield self._run
+
+    @cached_property
+    def _run(self) -> Run:
+        assert isinstance(self.decision.project, GivenProject)
+        snapshots = sampling.given(self.decision.project, self.times, self.decision.lag_years)
+        payoffs = np.array([self._payoffs.on(date, snapshot) for date, snapshot in enumerate(snapshots)])
+        state = np.array([snapshot.state for snapshot in snapshots])
+        later = (table[1:].transpose(2, 0, 1) for table in (payoffs, state))
+        policy = best_policy(*later, groups=np.arange(payoffs.shape[2]), known=self._payoffs.known)
+        date = np.where(policy.date < 0, -1, policy.date + 1)
+        return Run(date, policy.choice, policy.realised, payoffs[0], snapshots)
+
+
+def default_paths(decision: Decision) -> int:
+    # A SARIMAX is stepped through every day, however few the decisions.
+    return 20_000 if isinstance(decision.project, SARIMAX) else 100_000

@@ -27,8 +27,8 @@ def payback_years(lines: Sequence[Line], discount: DiscountCurve | None) -> floa
     """Return the time after which the running total of the mean flows is never negative again."""
     lines = [line.mean() for line in lines]
     if discount is not None:
-        # Within a day, discounting is as good as even.
-        days = np.arange(0, max((line.end.max() for line in lines), default=0), 1 / 360)
+        # Within three days, discounting is as good as even.
+        days = np.arange(0, max((line.end.max() for line in lines), default=0), 1 / 120)
         pieces = [line.cut(days)[0] for line in lines]
         lines = [line.times(line.curve(discount)._mean_factor(line.start, line.end)) for line in pieces]
     net = netted(lines)

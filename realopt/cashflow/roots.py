@@ -12,6 +12,7 @@ from realopt.cashflow.lines import Line
 
 # Continuous rates to search: a tenth of a percent apart near zero, and out to the limits of a float.
 _GRID = 0.1 * np.sinh(np.linspace(-9.5, 9.5, 1901))
+_STRIDE = 10  # every tenth is tried first, and zero is among those
 # A negative last month gives long flows a root near -100%, which says nothing about the project.
 _TOTAL_LOSS = -0.99
 
@@ -20,12 +21,41 @@ def sign_changes(net: Line) -> int:
     return int(np.count_nonzero(np.diff(np.sign(net.amounts))))
 
 
-def balance(net: Line, rate: float | Floats) -> Floats:
-    """Return the net over the gross present value at continuous rates: from -1 to 1, without overflow."""
-    x = np.asarray(rate)[..., None]
-    wait = np.where(x < 0, net.end[-1] - net.end, net.start - net.start[0])
-    weights = np.exp(-abs(x) * wait) * mean_decay(abs(x) * (net.end - net.start))
-    return (weights @ net.amounts) / (weights @ abs(net.amounts))
+def _sides(net: Line, rates: Floats) -> Floats:
+    """Return what money in and money out are worth at continuous rates.
+
+    They are valued at the first date, or for a negative rate at the last, so that nothing overflows.
+    """
+    sides = np.maximum([net.amounts, -net.amounts], 0)
+    result = np.empty((2, len(rates)))
+    block = max(500_000 // len(net.amounts), 1)
+    for first in range(0, len(rates), block):
+        x = rates[first : first + block, None]
+        wait = np.where(x < 0, net.end[-1] - net.end, net.start - net.start[0])
+        weights = np.exp(-abs(x) * wait) * mean_decay(abs(x) * (net.end - net.start))
+        result[:, first : first + block] = sides @ weights.T
+    return result
+
+
+def _balance(sides: Floats) -> Floats:
+    return (sides[0] - sides[1]) / (sides[0] + sides[1])
+
+
+def balance(net: Line, rate: float) -> float:
+    """Return the net over the gross present value at a continuous rate, which is from -1 to 1."""
+    return float(_balance(_sides(net, np.array([rate])))[0])
+
+
+def _scanned(net: Line) -> tuple[Floats, Floats]:
+    """Return rates, close together wherever a root may lie, and the balance at each."""
+    coarse = _sides(net, _GRID[::_STRIDE])
+    # Each side is monotonic between two of these rates, so where their ranges do not meet, there is no root.
+    low, high = np.minimum(coarse[:, :-1], coarse[:, 1:]), np.maximum(coarse[:, :-1], coarse[:, 1:])
+    fine = np.r_[np.repeat((low <= high[::-1]).all(axis=0), _STRIDE), False]
+    fine[::_STRIDE] = False
+    values = np.full(len(_GRID), np.nan)
+    values[::_STRIDE], values[fine] = _balance(coarse), _balance(_sides(net, _GRID[fine]))
+    return _GRID[~np.isnan(values)], values[~np.isnan(values)]
 
 
 def yearly_roots(net: Line) -> list[float]:
@@ -34,10 +64,8 @@ def yearly_roots(net: Line) -> list[float]:
     if changes == 0:
         return []
     # Flows that change sign once have one root, so any bracket finds it.
-    grid = _GRID[::100] if changes == 1 else _GRID
-    blocks = np.array_split(grid, min(len(grid), 1 + len(grid) * len(net.amounts) // 500_000))
-    values = np.concatenate([balance(net, block) for block in blocks])
-    found = _zeros(lambda x: float(balance(net, x)), grid, values)
+    grid, values = (_GRID[::50], _balance(_sides(net, _GRID[::50]))) if changes == 1 else _scanned(net)
+    found = _zeros(lambda x: balance(net, x), grid, values)
     roots = [math.expm1(x) if abs(x) > 1e-13 else 0.0 for x in sorted(found)]
     return [root for root in roots if root > _TOTAL_LOSS] or roots[-1:]
 

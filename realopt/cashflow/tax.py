@@ -33,7 +33,7 @@ class TaxRules:
         if self.depreciation == "declining_balance":
             # Straight line over the remaining years takes over once it deducts more.
             shares = np.minimum(np.maximum(self.declining_factor / self.years, 1 / left), 1)
-            return 1 - np.cumprod(np.r_[1, 1 - shares])
+            return 1.0 - np.cumprod(np.r_[1, 1 - shares], dtype=float)
         weights = left if self.depreciation == "sum_of_digits" else np.ones(self.years)
         return np.cumsum(np.r_[0, weights]) / weights.sum()
 

@@ -57,7 +57,7 @@ class Battery(Table):
     max_soc: Fraction = 1
     cost_per_kwh: NonNegative = 0
     cycle_life: Annotated[Positive, Field(ge=100)] | None = None  # full cycles until end_of_life, at 25 °C
-    temperature_c: _Celsius | None = None  # else the year's mean outdoors
+    temperature_c: _Celsius | None = None  # else each month's mean outdoors
     fade_per_year: Fraction = 0
     end_of_life: Fraction = 0.8
     replacement_cost_per_kwh: NonNegative | None = None  # else cost_per_kwh
@@ -121,10 +121,11 @@ class Household(Table):
 
     tz: str
     weather: str | None = None
-    weather_sample: Literal["greensboro", "miami", "sand-point"] | None = None
+    weather_sample: Literal["greensboro", "sand-point"] | None = None
     climate: Climate | None = None
     load: str | None = None
     load_tz: str | None = None  # the clock of a load file without offsets, if not tz
+    load_unit: Literal["Wh", "kWh", "W", "kW"] | None = None  # of a file whose heading gives none
     load_kwh_per_day: Annotated[tuple[NonNegative, ...], _Listed] | None = None
     daily_profile: tuple[NonNegative, ...] | None = None
     weekend_profile: tuple[NonNegative, ...] | None = None

@@ -27,25 +27,6 @@ from realopt.market.observations import (
 from realopt.market.process import Diffusion, Fit, checked_drift
 
 
-@dataclass(frozen=True)
-class Forward:
-    """A forward curve, seen from a day."""
-
-    curve: ForwardCurve
-    day: dt.date
-
-    def prices(self, times: Floats) -> Floats:
-        days = np.arange(int(np.max(times, initial=0) * YEAR_DAYS) + 2)
-        dates = np.datetime64(self.day) + days
-        prices = self.curve._on(dates)
-        if prices.min() <= 0:
-            raise InputError(
-                f"The forward price of {dates[prices <= 0][0]} is zero or less, which a GBM cannot be. "
-                "Use calibrate, or a MeanReverting with log=False."
-            )
-        return np.interp(times * YEAR_DAYS, days, prices)
-
-
 @dataclass(frozen=True, init=False)
 class GBM(Diffusion):
     """A positive value whose logarithm is a random walk.
@@ -65,7 +46,7 @@ class GBM(Diffusion):
     volatility: float
     drift: float
     # From futures: the mean also moves in proportion to this curve, so `drift` is not all of its growth.
-    _forward: Forward | None = field(default=None, repr=False)
+    _forward: ForwardCurve | None = field(default=None, repr=False)
 
     def __init__(
         self,
@@ -74,7 +55,7 @@ class GBM(Diffusion):
         volatility: float,
         drift: float | None = None,
         log_drift: float | None = None,
-        _forward: Forward | None = None,
+        _forward: ForwardCurve | None = None,
     ) -> None:
         self._set(
             start=checks.positive("start", start), volatility=checks.volatility("volatility", volatility)
@@ -136,11 +117,11 @@ class GBM(Diffusion):
         that of all contracts up to `as_of`, each weighted by its length of delivery.
         """
         curve = forward_curve(futures, as_of=as_of, tz=tz)
-        forward, fit = Forward(curve, curve.as_of), None
+        fit = None
         if volatility is None:
             volatility, fit = _futures_volatility(futures, curve.as_of)
-        start = forward.prices(np.zeros(1))[0]
-        return cls(start=start, volatility=volatility, drift=0, _forward=forward)._set(_fit=fit)
+        start = _forward_prices(curve, np.zeros(1))[0]
+        return cls(start=start, volatility=volatility, drift=0, _forward=curve)._set(_fit=fit)
 
     @property
     def log_drift(self) -> float:
@@ -148,7 +129,7 @@ class GBM(Diffusion):
         return self.drift - self.volatility**2 / 2
 
     def __repr__(self) -> str:
-        curve = f", on the forward curve of {self._forward.curve.as_of}" if self._forward else ""
+        curve = f", on the forward curve of {self._forward.as_of}" if self._forward else ""
         return f"GBM(start={self.start}, volatility={self.volatility}, drift={self.drift}{curve})"
 
     def _estimates(self) -> dict[str, float]:
@@ -160,13 +141,7 @@ class GBM(Diffusion):
 
     @property
     def _day(self) -> dt.date | None:
-        return self._forward.day if self._forward else None
-
-    def _on(self, day: dt.date) -> Self:
-        if self._forward is None:
-            return self
-        start = self._mean(np.array([(day - self._forward.day).days / YEAR_DAYS]))[0]
-        return replace(self, start=start, _forward=replace(self._forward, day=day))
+        return self._forward.as_of if self._forward else None
 
     def _scaled(self, factor: float) -> Self:
         return replace(self, volatility=factor * self.volatility, drift=0)._set(drift=self.drift)
@@ -174,7 +149,8 @@ class GBM(Diffusion):
     def _mean(self, times: Floats) -> Floats:
         mean = self.start * np.exp(self.drift * times)
         if self._forward:
-            mean = mean * self._forward.prices(times) / self._forward.prices(np.zeros(1))[0]
+            prices = _forward_prices(self._forward, np.r_[0, np.ravel(times)])
+            mean = mean * prices[1:].reshape(np.shape(times)) / prices[0]
         return mean
 
     def _evolve(self, times: Floats, normals: Floats) -> tuple[Floats, Floats]:
@@ -182,6 +158,18 @@ class GBM(Diffusion):
         walk -= self.volatility**2 / 2 * times
         mean = self._mean(times)
         return mean * np.exp(walk), (walk + np.log(mean))[:, :, None]
+
+
+def _forward_prices(curve: ForwardCurve, times: Floats) -> Floats:
+    days = np.arange(int(times.max() * YEAR_DAYS) + 2)
+    dates = np.datetime64(curve.as_of) + days
+    prices = curve._on(dates)
+    if prices.min() <= 0:
+        raise InputError(
+            f"The forward price of {dates[prices <= 0][0]} is zero or less, which a GBM cannot be. "
+            "Use calibrate, or a MeanReverting with log=False."
+        )
+    return np.interp(times * YEAR_DAYS, days, prices)
 
 
 def _futures_volatility(futures: pd.DataFrame, as_of: dt.date) -> tuple[float, Fit]:

@@ -1,13 +1,10 @@
 """The shocks of a time-series model: normal, bootstrapped or GARCH."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
 from realopt._base.arrays import Floats
-from realopt._base.compiled import kernel
 from realopt._base.errors import warn
 from realopt.market.observations import quietly
 from realopt.market.process import generator, normals
@@ -54,8 +51,10 @@ class Garch:
     most_variance: float = np.inf
 
     def draw(self, seed: int, numbers: range, steps: int, antithetic: bool) -> Floats:
+        from realopt.market.shock_kernels import cluster
+
         shocks = normals(seed, numbers, (steps,), antithetic=antithetic)
-        _compiled()(shocks, self.omega, self.alpha, self.beta, self.first_variance, self.most_variance)
+        cluster(shocks, self.omega, self.alpha, self.beta, self.first_variance, self.most_variance)
         return shocks
 
 
@@ -65,7 +64,7 @@ def fit_garch(residuals: Floats) -> tuple[Garch, dict[str, float], Floats, bool]
 
     unit = residuals.std()
     with quietly():
-        result = arch_model(residuals / unit, mean="Zero", rescale=False).fit(disp="off", show_warning=False)
+        result = arch_model(residuals / unit, mean="zero", rescale=False).fit(disp="off", show_warning=False)
         errors = result.std_err.to_numpy() * [unit**2, 1, 1]
     omega, alpha, beta = (result.params.to_numpy().clip(0) * [unit**2, 1, 1]).tolist()
     if alpha + beta > 0.999:
@@ -81,19 +80,3 @@ def fit_garch(residuals: Floats) -> tuple[Garch, dict[str, float], Floats, bool]
         residuals / sigmas,
         not result.convergence_flag,
     )
-
-
-def _cluster(shocks: Floats, omega: float, alpha: float, beta: float, first: float, most: float) -> None:
-    for path in range(shocks.shape[0]):
-        variance = first
-        for step in range(shocks.shape[1]):
-            variance = min(variance, most)
-            draw = shocks[path, step]
-            shocks[path, step] = draw * np.sqrt(variance)
-            variance = omega + (alpha * draw * draw + beta) * variance
-
-
-@cache
-def _compiled() -> Callable[..., None]:
-    """Load numba only for those who use GARCH."""
-    return kernel()(_cluster)

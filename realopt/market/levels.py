@@ -107,7 +107,7 @@ def daily_levels(
     Parameters
     ----------
     as_of : date
-        Time zero, on which the value is the process's `start`. A SARIMAX that has its own date keeps it.
+        Time zero, on which the value is the process's `start`. A process that has its own date keeps it.
     anchors : mapping
         Means by calendar year, linear between the years given and flat outside them. They hold over all
         of each year from time zero on, whichever of its days are asked for.
@@ -119,8 +119,9 @@ def daily_levels(
         If given, yearly means weight each day by its hours on this clock.
     """
     checks.choice("pin", pin, ["path", "mean"])
+    as_of = _time_zero(process, as_of)
     dates = _checked_dates(process, as_of, dates)
-    days = dates if anchors is None else _whole_years(max(as_of, process._day or as_of), dates)
+    days = dates if anchors is None else _whole_years(as_of, dates)
 
     def laid(process: Process) -> Levels:
         return _of_walk(process, process._walk(as_of, days, regressors), seed, antithetic)
@@ -183,21 +184,28 @@ def _check_single(process: Process) -> None:
         )
 
 
-def _checked_dates(process: Process, as_of: dt.date, dates: np.ndarray) -> np.ndarray:
+def _time_zero(process: Process, as_of: dt.date) -> dt.date:
+    if process._day and process._day > as_of:
+        raise InputError(
+            f"The {type(process).__name__} knows of {process._day}, which is after as_of, {as_of}. "
+            "Fit it with that as_of, or value the case later."
+        )
+    return process._day or as_of
+
+
+def _checked_dates(process: Process, zero: dt.date, dates: np.ndarray) -> np.ndarray:
     _check_single(process)
     dates = np.asarray(dates, dtype="datetime64[D]")
-    if not len(dates) or (np.diff(dates).astype(int) < 0).any():
+    days = (dates - np.datetime64(zero)).astype(int)
+    if not len(days) or (np.diff(days) < 0).any():
         raise InputError("There is no day to simulate, or the days are out of order. Ask for a longer time.")
-    zero = max(as_of, process._day or as_of)
-    if dates[0] < np.datetime64(zero):
+    if days[0] < 0:
         raise InputError(
             f"The paths would begin on {dates[0]}, but the {type(process).__name__} starts on {zero}. "
             "Start later, or fit it with an earlier as_of."
         )
-    if (dates[-1] - np.datetime64(min(as_of, process._day or as_of))).astype(int) > 2 * MAX_YEARS * YEAR_DAYS:
-        raise InputError(
-            f"The paths would end on {dates[-1]}, over {2 * MAX_YEARS} years after the process starts."
-        )
+    if days[-1] > 2 * MAX_YEARS * YEAR_DAYS:
+        raise InputError(f"The paths would end on {dates[-1]}, over {2 * MAX_YEARS} years after {zero}.")
     return dates
 
 

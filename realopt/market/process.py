@@ -42,19 +42,22 @@ class Walk(Protocol):
 
 
 def generator(seed: int, number: int) -> np.random.Generator:
-    """Return the generator of one path."""
+    """Return a generator that depends on the seed and a number alone."""
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(number,))))
 
 
-def normals(seed: int, numbers: range, shape: tuple[int, ...], *, antithetic: bool = False) -> Floats:
+def normals(
+    seed: int, numbers: range, shape: tuple[int, ...], *, antithetic: bool = False, size: float = 1.0
+) -> Floats:
     """Draw path x `shape`. With time first in `shape`, a shorter run is a prefix of a longer one."""
-    draws = np.empty((len(numbers), *shape))
-    for row, number in enumerate(numbers):
-        mirrored = antithetic and number % 2
-        generator(seed, number - mirrored).standard_normal(out=draws[row])
-        if mirrored:
-            draws[row] *= -1
-    return draws
+    from realopt.market.shock_kernels import fill_normals
+
+    streams = np.arange(numbers.start, numbers.stop, numbers.step, dtype=np.int64)
+    mirrored = streams % 2 * antithetic
+    draws = np.empty((len(numbers), math.prod(shape)))
+    key = np.random.SeedSequence(seed).generate_state(3, np.uint64)
+    fill_normals(key, streams - mirrored, size * (1.0 - 2 * mirrored), draws)
+    return draws.reshape(len(numbers), *shape)
 
 
 def checked_run(paths: int, years: float, seed: int) -> tuple[range, float, int]:
@@ -202,7 +205,7 @@ class Process(ABC):
         shape : 24 numbers, or a Series of prices
             The price of each local hour relative to the others, or a history to take their means from.
         start, tz
-            The first day and the market's clock.
+            The first day and the market's clock. A process with no date of its own begins on the day before.
         hour_trends : mapping or 24 numbers
             The yearly growth of each local hour's share, as a fraction. Daily means do not move.
         anchors : mapping
@@ -220,7 +223,7 @@ class Process(ABC):
         index = steps_of(dates, zone_name(tz), 60).index
         levels = shaped.daily_levels(
             self,
-            as_of=self._day or first,
+            as_of=self._day or first - dt.timedelta(days=1),
             dates=dates,
             seed=seed,
             anchors=anchors,
@@ -261,16 +264,12 @@ class Diffusion(Process):
     def _state_names(self) -> tuple[str, ...]:
         return ("level",)
 
-    def _on(self, day: dt.date) -> Self:
-        """Return the process with time zero on `day`, so that what it says of calendar dates stays true."""
-        return self
-
     def _walk(self, as_of: dt.date, dates: np.ndarray, regressors: pd.DataFrame | None) -> Walk:
         if regressors is not None:
             raise InputError(f"A {type(self).__name__} has no regressors. Leave them out.")
         # Every day is stepped, wanted or not, so that a day's value does not depend on the other dates.
         days = (dates - np.datetime64(as_of)).astype(int)
-        return Steps(self._on(as_of), np.arange(days[-1] + 1) / YEAR_DAYS, days)
+        return Steps(self, np.arange(days[-1] + 1) / YEAR_DAYS, days)
 
     def _columns(self, numbers: range) -> pd.Index:
         return pd.Index(numbers, name="path")

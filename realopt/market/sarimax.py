@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -215,7 +216,7 @@ class SARIMAX(Process):
         )
         values = np.empty((len(numbers), len(dates)))
         # Runs that stay in the processor's cache are much faster than those that merely fit in memory.
-        for some in chunked(numbers, 40 * len(dates)):
+        for some in chunked(numbers, 20 * len(dates)):
             values[some.start : some.stop] = levels.values(some)
         index = pd.DatetimeIndex(dates, name="date")
         return pd.DataFrame(values.T, index=index, columns=pd.Index(numbers, name="path"), copy=False)
@@ -254,16 +255,19 @@ class SARIMAX(Process):
         most = np.inf if self.transform == "none" else (_MOST_SIGMAS * self.sigma) ** 2
         return Garch(omega, alpha, beta, self._memory.variance_ratio * self.sigma**2, most)
 
-    @property
-    def _regressive(self) -> Floats:
+    @cached_property
+    def _polynomials(self) -> tuple[Floats, Floats]:
+        """The moving average and the autoregression with its differences, each multiplied out."""
         stationary = arima.lag_polynomial(self.ar, self.seasonal_ar, self.period, -1)
-        return arima.differenced(stationary, self.differences, self.seasonal_differences, self.period)
+        regressive = arima.differenced(stationary, self.differences, self.seasonal_differences, self.period)
+        return arima.lag_polynomial(self.ma, self.seasonal_ma, self.period, 1), regressive
 
     def _deviations(self, shocks: Floats) -> Floats:
-        """Return what shocks (path x step) add to the forecast."""
-        return arima.filtered(
-            arima.lag_polynomial(self.ma, self.seasonal_ma, self.period, 1), self._regressive, shocks
-        )
+        """Turn shocks (path x step), in place, into what they add to the forecast."""
+        from realopt.market.shock_kernels import filter_in_place
+
+        filter_in_place(*self._polynomials, shocks)
+        return shocks
 
     def _shocks(self, seed: int, numbers: range, steps: int, antithetic: bool) -> Floats:
         """Draw path x step. Residuals may be skewed, so bootstrapped paths do not mirror one another."""
@@ -271,13 +275,11 @@ class SARIMAX(Process):
             return garch.draw(seed, numbers, steps, antithetic)
         if bootstrap := self._memory.bootstrap:
             return self.sigma * bootstrap.draw(seed, numbers, steps)
-        shocks = normals(seed, numbers, (steps,), antithetic=antithetic)
-        shocks *= self.sigma
-        return shocks
+        return normals(seed, numbers, (steps,), antithetic=antithetic, size=self.sigma)
 
     def _variances(self, steps: int) -> Floats:
         """Return the deviation's variance from step zero on, if shocks are independent."""
-        return np.r_[0, np.cumsum(self._deviations(self.sigma * np.eye(1, steps)[0]) ** 2)]
+        return np.r_[0, np.cumsum(self._deviations(self.sigma * np.eye(1, steps)) ** 2)]
 
     def _calendar(self, dates: np.ndarray) -> Floats:
         seasons = arima.seasons_of(dates, len(self.seasonality), self.step) @ np.ravel(self.seasonality)
@@ -302,13 +304,12 @@ class SARIMAX(Process):
             self._regressed(today, regressors) if regressed is None else regressed
         )
         last = arima.transformed(np.array([self.start]), self.transform, self.scale) - explained
-        pulls = np.zeros(steps)
-        for part in (last * arima.pull_of(self._regressive), self._memory.shocks):
+        pulls, (_, regressive) = np.zeros(steps), self._polynomials
+        for part in (last * arima.pull_of(regressive), self._memory.shocks):
             pulls[: len(part)] += part[:steps]
-        return np.r_[last, arima.filtered([1], self._regressive, pulls)]
+        return np.r_[last, arima.filtered([1], regressive, pulls)]
 
     def _walk(self, as_of: dt.date, dates: np.ndarray, regressors: pd.DataFrame | None) -> "Filter":
-        as_of = self.as_of or as_of
         wanted = arima.steps_after(as_of, dates, self.step)
         named = arima.dates_of(as_of, wanted, self.step)
         forecast = self._forecast(as_of, max(wanted[-1], 1), regressors)
@@ -366,12 +367,13 @@ class Filter:
         if state:
             before = np.maximum(self.wanted - 1, 0)
             known["level"] = _at_steps(added, before) + self.forecast[before]
-        values = _at_steps(added, self.wanted) + self.centre
+        values = _at_steps(added, self.wanted)
+        values += self.centre
         return arima.restore(values, process.transform, process.scale), known
 
 
 def _at_steps(added: Floats, steps: Ints) -> Floats:
     """Pick columns, of which the first is step 1. Nothing is added at step zero."""
-    if steps[0] > 0 and (np.diff(steps) == 1).all():
-        return added[:, steps[0] - 1 : steps[-1]]
+    if np.array_equal(steps, np.arange(1, added.shape[1] + 1)):
+        return added
     return added.take(steps - 1, axis=1) * (steps > 0)

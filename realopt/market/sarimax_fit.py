@@ -81,14 +81,11 @@ def _maximise(
 
     This reaches the joint maximum far sooner than a search over all parameters at once.
     """
-    result, covariance, settled = (
-        _fit_deviations(values - columns @ beta, order, seasonal),
-        np.empty((0, 0)),
-        True,
-    )
+    result, settled = _fit_deviations(values - columns @ beta, order, seasonal), True
+    covariance: Floats = np.empty((0, 0))
     for _ in range(20 if len(beta) else 0):
         white = np.column_stack([_whitened(result, column) for column in columns.T])
-        covariance = np.linalg.inv(white.T @ white)
+        covariance = np.linalg.inv(white.T @ white).astype(float)
         move = covariance @ white.T @ _whitened(result, values - columns @ beta)
         beta = beta + move
         result = _fit_deviations(values - columns @ beta, order, seasonal, result.params)

@@ -170,11 +170,6 @@ class TwoFactor(Diffusion):
     def _day(self) -> dt.date | None:
         return self.as_of
 
-    def _on(self, day: dt.date) -> Self:
-        moved = replace(self, as_of=day)
-        now = np.zeros(1)
-        return replace(moved, start=self.start * np.exp(moved._season(now) - self._season(now))[0])
-
     def _scaled(self, factor: float) -> Self:
         short, long = factor * self.short_volatility, factor * self.long_volatility
         return replace(self, short_volatility=short, long_volatility=long)

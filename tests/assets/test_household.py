@@ -129,7 +129,8 @@ def test_yield_falls_with_cell_temperature(tmp_path):
 
 def test_the_yearly_yield_is_near_that_of_pvlibs_own_pvwatts_chain():
     weather = read_weather(sample_file("greensboro"))
-    mounting = {"a": -2.98, "b": -0.0471, "deltaT": 1}
+    # An open rack in a wind of 1 m/s is what the nominal operating temperature is measured on.
+    mounting = pvlib.temperature.TEMPERATURE_MODEL_PARAMETERS["sapm"]["open_rack_glass_polymer"]
     system = pvlib.pvsystem.PVSystem(
         surface_tilt=30,
         surface_azimuth=180,
@@ -140,7 +141,7 @@ def test_the_yearly_yield_is_near_that_of_pvlibs_own_pvwatts_chain():
     place = pvlib.location.Location(weather.latitude, weather.longitude)
     chain = pvlib.modelchain.ModelChain(system, place, aoi_model="no_loss", spectral_model="no_loss")
     with warnings.catch_warnings(action="ignore"):
-        expected = chain.run_model(weather.frame.assign(wind_speed=4)).results.dc.sum()
+        expected = chain.run_model(weather.frame.assign(wind_speed=1)).results.dc.sum()
     assert hourly_yield(weather, table_of(panels={**ROOF, "losses": 0}).panels).sum() == pytest.approx(
         expected, rel=0.02
     )

@@ -66,7 +66,7 @@ def test_depreciation_follows_its_schedule_from_the_build(method, expected, buil
     assert list(table["depreciation"]) == pytest.approx([0] * (built + 1) + expected + [0])
 
 
-def test_a_declining_balance_from_midyear_is_the_five_year_macrs_table():
+def test_a_declining_balance_from_midyear_begins_as_the_five_year_macrs_table_does():
     flows = (
         ro.CashFlows("2026-07-01")
         .add("plant", "investment", -100, at=0)

@@ -7,7 +7,7 @@ MAX_YEARS = 100
 # Numbers in one table that is held in memory at once: 2 GB of floats.
 MAX_CELLS = 250_000_000
 # Cells in one file, which are held as text while it is read, and columns in one file.
-MAX_FILE_CELLS = 50_000_000
+MAX_FILE_CELLS = 30_000_000
 MAX_COLUMNS = 50_000
 # Files in one folder or list: one a day for a century.
 MAX_FILES = 40_000

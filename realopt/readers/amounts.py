@@ -7,7 +7,7 @@ import pandas as pd
 from realopt._base import checks
 from realopt._base.errors import InputError
 from realopt._base.files import PathLike
-from realopt.readers.cashflows import net_flows
+from realopt.readers.cashflows import downwards, net_flows
 from realopt.readers.rates import is_tenor, zero_rates
 from realopt.readers.sources import read_one
 from realopt.readers.table import Notation
@@ -57,6 +57,6 @@ def read_cashflows(path: PathLike, *, decimal: str | None = None, dayfirst: bool
     decimal, dayfirst : optional
         As for `read_prices`.
     """
-    flows = read_one(path, Notation(decimal, dayfirst), net_flows).rename("amount")
+    flows = read_one(path, Notation(decimal, dayfirst), net_flows, turn=downwards).rename("amount")
     flows.attrs["source"] = as_path(path).name
     return flows

@@ -9,8 +9,9 @@ import pandas as pd
 from realopt._base import limits
 from realopt._base.arrays import Floats
 from realopt._base.errors import InputError, warn
-from realopt.readers import prices, stamps, times, words
+from realopt.readers import numbers, prices, stamps, times, words
 from realopt.readers.column import is_gap, shape_of
+from realopt.readers.grid import Grid
 from realopt.readers.joining import without_repeats
 from realopt.readers.table import Table
 from realopt.readers.words import Words, fold
@@ -41,37 +42,64 @@ def _period(label: str) -> int | None:
     return int(match[1]) if match else None
 
 
-def _downwards(table: Table) -> Table:
-    """Turn a table whose periods or dates run along its header, as in most spreadsheet models."""
-    places = table.find(lambda heading: _period(heading) is not None or stamps.is_stamp(shape_of(heading)))
-    if len(places) < 2:
-        return table
-    names = [" ".join(filter(None, row[: places[0]])) for row in table.cells]
-    periods = np.array([table.headings[place] for place in places], dtype=object)
-    return replace(
-        table,
-        headings=[(places[0] and table.headings[places[0] - 1]) or "period", *names],
-        cells=np.column_stack([periods, table.cells[:, places].T]),
-        lines=np.full(len(places), table.lines[-1]),
-    )
+def _is_timeline(cells: list[str]) -> bool:
+    periods = [_period(cell) for cell in cells]
+    if None not in periods:
+        return set(np.diff(np.array(periods))) == {1}
+    return all(stamps.is_stamp(shape_of(cell)) for cell in cells)
+
+
+def _turned(grid: Grid, row: int, places: list[int], label: str) -> Grid:
+    below = grid.cells[row + 1 :]
+    below = below[(below[:, places] != "").any(axis=1)]
+    names = [label, *(" ".join(filter(None, cells[: places[0]])) for cells in below)]
+    turned = np.full((row + 1 + len(places), len(names)), "", dtype=object)
+    turned[:row, 0] = [" ".join(filter(None, title)) for title in grid.cells[:row]]
+    turned[row] = names
+    turned[row + 1 :] = np.vstack([grid.cells[row, places], below[:, places]]).T
+    lines = np.r_[grid.lines[: row + 1], np.full(len(places), grid.lines[-1])]
+    return replace(grid, cells=turned, lines=lines, widths=np.full(len(turned), len(names)))
+
+
+def downwards(grid: Grid) -> Grid:
+    """Turn a grid whose periods or dates run along a row, as in most spreadsheet models."""
+    for row, cells in enumerate(grid.cells[:20]):
+        filled = [int(place) for place in np.flatnonzero(cells != "") if not words.TOTAL.match(cells[place])]
+        label = cells[filled[0]] if filled else ""
+        is_named = _PERIOD.match(label) or words.DATE.match(label)
+        places = filled if _period(label) is not None or stamps.is_stamp(shape_of(label)) else filled[1:]
+        if len(places) > (1 if is_named else 2) and _is_timeline(list(cells[places])):
+            return _turned(grid, row, places, label if is_named else "period")
+        if len(places) > 1 and (is_named or any(numbers.is_number(shape_of(cell)) for cell in cells[places])):
+            break
+    return grid
+
+
+def _is_row_number(table: Table, place: int) -> bool:
+    return len(table.numeric) > 1 and prices.is_counter(table, place)
 
 
 def _amounts(table: Table, among: list[int]) -> Floats:
     among = table.find(lambda heading: not _DERIVED.within(heading), among)
-    numeric = [place for place in among if place in table.numeric]
+    numeric = [place for place in among if place in table.numeric and not _is_row_number(table, place)]
     net, named = table.find(_NET.within, numeric), table.find(_AMOUNT.within, numeric)
     places = [
         p for p in net if p in named or _NET.match(table.headings[p]) or "fcf" in fold(table.headings[p])
     ]
+    if not places and len(named) == 1 and len(numeric) > 1:
+        others = words.listed([table.headings[place] for place in numeric if place not in named], 5)
+        warn(
+            f'{table.name}: "{table.headings[named[0]]:.60}" is taken for the net cash flow, without '
+            f"{others}."
+        )
     if not (places := places or named or numeric or table.find(_AMOUNT.within, among)):
         raise table.lacks("column of amounts", 'Head them "amount".')
     place = table.only(places, "the net cash flow")
-    for text in prices.unit_texts(table, place):
+    for text in (table.headings[place], table.unit, *table.notes):
         # A title that quotes a sum, as in "a 5 M€ plant", does not give the unit.
         scales = [size for size, kind in _SCALES.items() if kind.within(text)]
-        if scales and (
-            text == table.headings[place] or not re.search(r"[1-9]\d{0,2}(?<!\d{4}) ?[kmKM€]", text)
-        ):
+        is_sum = text in table.notes and re.search(r"(?<![\d'])[1-9]\d{0,2}([.,]\d+)? ?[kmtKMT€$]", text)
+        if scales and not is_sum:
             warn(f'{table.name} says "{text:.60}", so its amounts are multiplied by {scales[0]:,.0f}.')
             return table.numbers(place) * scales[0]
     return table.numbers(place)
@@ -129,7 +157,7 @@ def _by_period(table: Table, period: int | None, amounts: Floats) -> pd.Series:
 
 
 def net_flows(table: Table) -> pd.Series:
-    table = times.with_date(_downwards(table))
+    table = times.with_date(table)
     others = [place for place in range(len(table.headings)) if place not in table.dated]
     periods = [p for p in others if _PERIOD.match(table.headings[p]) or words.DATE.match(table.headings[p])]
     if not periods and not table.dated and len(others) > 1:

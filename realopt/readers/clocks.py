@@ -20,7 +20,7 @@ _LIKELY = (
 _ABBREVIATIONS = {
     "Europe/Berlin": Words("cet cest mez mesz"),
     "Europe/Helsinki": Words("eet eest"),
-    "Europe/Lisbon": Words("wet"),
+    "Europe/Lisbon": Words("wet(?!_(?:year|season|scenario|case))"),
     "Europe/London": Words("bst"),
 }
 

@@ -36,6 +36,12 @@ def _is_contract(name: str) -> bool:
     return contracts.parse(name) is not None
 
 
+def _marks_a_quote(cell: str) -> bool:
+    """Tell a contract from a note that happens to hold a year."""
+    contract = contracts.parse(cell)
+    return contract is not None and ":" not in cell and len(contract.market.split()) < 3
+
+
 def _delivery_columns(table: Table) -> tuple[int, int] | None:
     dated = [
         p for p in range(len(table.headings)) if table.holds(p, lambda s: stamps.is_stamp(s, loose=True))
@@ -165,7 +171,7 @@ def _long(table: Table, trade_date: dt.date | None, notices: list[str]) -> pd.Da
     texts = [p for p in range(len(table.headings)) if p not in table.numeric and p not in table.dated]
     for zone in table.find(words.ZONE.within, texts):
         _check_one_market(list(dict.fromkeys(table.cells[:, zone])), table.name)
-    if edges is not None and (name is None or (table.cells[:, edges] != "").all()):
+    if name is None and edges is not None:
         delivery = _dated(table, *edges, notices)
     else:
         weekends = np.zeros(len(table), dtype=bool)
@@ -183,6 +189,18 @@ def _long(table: Table, trade_date: dt.date | None, notices: list[str]) -> pd.Da
     return _quotes(table, _trade_dates(table, taken, trade_date), delivery, price)
 
 
+def _check_names(names: Column, start: np.ndarray, end: np.ndarray) -> None:
+    """Check that dates of delivery lie within what the names beside them say."""
+    codes, distinct = pd.factorize(names.cells)
+    spans = [(c.start, c.end) if (c := contracts.parse(name)) else (None, None) for name in distinct]
+    first, last = np.array(spans, dtype="datetime64[D]")[codes].T
+    if (wrong := (start < first) | (end > last)).any():
+        row = int(wrong.argmax())
+        raise names.error(
+            row, f"does not deliver from {start[row]} to {end[row]}. Correct its name or its dates."
+        )
+
+
 def _mixed(
     table: Table, name: int, edges: tuple[int, int] | None, weekends: Bools, notices: list[str]
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -191,6 +209,7 @@ def _mixed(
     delivery = np.empty((2, len(table)), dtype="datetime64[D]")
     if edges and dated.any():
         delivery[:, dated] = _dated(table.rows(dated), *edges, notices)
+        _check_names(table.rows(dated).column(name), *delivery[:, dated])
     if not dated.all():
         delivery[:, ~dated] = _named(table.rows(~dated).column(name), weekends[~dated])
     return delivery[0], delivery[1]
@@ -228,14 +247,19 @@ def _by_row(table: Table) -> Table:
     kept = [place for place in range(len(table.headings)) if place not in days and place not in table.numeric]
     kept = sorted({name, *kept})
     row, column = np.nonzero(table.cells[:, days] != "")
-    dates = np.array([table.headings[place] for place in days], dtype=object)[column]
+    written = np.array([table.headings[place] for place in days], dtype=object)
+    headed = replace(
+        table, headings=["date"], cells=written[:, None], lines=np.full(len(days), table.lines[0] - 1)
+    )
+    dates = headed.days(0).astype(str).astype(object)[column]
     cells = np.column_stack([dates, table.cells[:, kept][row], table.cells[:, days][row, column]])
     headings = ["trade_date", *(table.headings[place] for place in kept), "price"]
     return replace(table, headings=headings, cells=cells, lines=table.lines[row]) if len(row) else table
 
 
 def _read(table: Table, trade_date: dt.date | None) -> pd.DataFrame:
-    titles = " ".join((table.sheet, *table.notes))
+    headings = [heading for heading in table.headings if words.CONTRACT.within(heading)]
+    titles = " ".join((table.sheet, *table.notes, *headings))
     says_base = any(map(BASELOAD.within, (titles, *table.headings, *table.cells[:200, :20].ravel())))
     if re.search(r"peak|punta|ponta|spitzenlast", words.fold(titles)) and not says_base:
         raise WrongTable(f"{table.name} is titled as peak prices. Give baseload prices, or mark them so.")
@@ -280,7 +304,7 @@ def read_futures(
     day = None if trade_date is None else checks.day("trade_date", trade_date)
     files = files_of(path)
     source = source_of(files)
-    parts = read_each(files, Notation(decimal, dayfirst), lambda table: _read(table, day), _is_contract)
+    parts = read_each(files, Notation(decimal, dayfirst), lambda table: _read(table, day), _marks_a_quote)
     quotes = pd.concat(parts, ignore_index=True).dropna(subset="price")
     quotes = quotes[quotes["end"] >= quotes["trade_date"]]
     if quotes.empty:

@@ -10,8 +10,8 @@ from realopt._base import limits
 from realopt._base.arrays import Bools, Floats, Ints
 from realopt._base.clock import gaps_of
 from realopt._base.errors import InputError, warn
-from realopt.readers import clocks, words
-from realopt.readers.stamps import UNIT
+from realopt.readers import clocks, words, zones
+from realopt.readers.stamps import MINUTE, UNIT
 from realopt.readers.table import Table
 from realopt.readers.times import Times
 
@@ -26,6 +26,7 @@ class Part:
     values: pd.DataFrame
     zone: str | None = None
     currency: str | None = None
+    sheet: str = ""
 
     def rows(self, chosen: Bools | Ints) -> "Part":
         offsets = None if self.times.offsets is None else self.times.offsets[chosen]
@@ -82,12 +83,15 @@ def _clock(parts: list[Part], tz: dt.tzinfo | None, source: str) -> dt.tzinfo:
 
 
 def _check_alike(parts: list[Part], source: str) -> None:
-    for what, remedy in (("zone", "Pass zone=, or give"), ("currency", "Give")):
-        found = sorted({getattr(part, what) for part in parts} - {None})
-        if len(found) > 1:
-            raise InputError(
-                f"{source} differ in {what}: {words.listed(found)}. {remedy} files of one {what}."
-            )
+    named = {zones.country_zone(part.zone) or part.zone: part.zone for part in parts if part.zone}
+    if len(named) > 1:
+        raise InputError(
+            f"{source} has prices for {words.listed(list(named.values()))}. Give files of one zone, "
+            "or choose a sheet with zone=."
+        )
+    currencies = sorted({part.currency for part in parts if part.currency})
+    if len(currencies) > 1:
+        raise InputError(f"{source} has prices in {words.listed(currencies)}. Give only one currency.")
     if (rows := sum(len(part.lines) for part in parts)) > limits.MAX_ROWS:
         raise InputError(
             f"{source} have {rows:,} rows, but the limit is {limits.MAX_ROWS:,}. Give fewer files."
@@ -128,6 +132,12 @@ def join(parts: list[Part], tz: dt.tzinfo | None, source: str) -> pd.DataFrame:
         pd.DataFrame({"time": frame.index}), frame.to_numpy(), names[filled], lines[filled]
     )
     frame = frame[kept].sort_index()
+    odd = frame.index[frame.index.minute % 5 > 0]
+    if len(odd) and (np.diff(np.unique(instants)) >= 5 * MINUTE).all():
+        warn(
+            f"{source} has a step that starts at {odd[0]:%Y-%m-%d %H:%M}. Check that its times are "
+            "starts, and exact."
+        )
     _warn_of_gaps(frame, index[~filled].unique().sort_values(), source)
     frame.attrs["source"] = source
     return frame

@@ -17,6 +17,25 @@ from realopt.readers.table import Notation, Table, WrongTable
 Test = Callable[[str], object]
 _TOP = 300  # rows in which the header is sought
 _LEFT = 30  # columns in which the key is sought
+_DATES = words.Words(r"(?:trade_)?date datetime time fecha data datum")
+_CAPTION = words.Words(
+    r"source fuente fonte quelle notes? notas? rows count export\w* download\w* updated stand"
+)
+_SPREADSHEET_ERROR = re.compile(r"#+|#[¡¿]?[A-Z/0]{2,8}[!?]?")
+
+
+def _is_comment(cell: str) -> bool:
+    return cell.startswith("#") and not is_gap(cell) and not _SPREADSHEET_ERROR.fullmatch(cell)
+
+
+def _is_spoilt(row: np.ndarray) -> bool:
+    """Tell a row of data that is missing, mistyped or cut short, which must not pass for a note."""
+    filled = [cell for cell in row if cell]
+    if all(is_gap(cell) or _SPREADSHEET_ERROR.fullmatch(cell) for cell in filled):
+        return True
+    if len(row) == 1:
+        return len(re.findall(r"\d", filled[0])) > len(re.findall(r"[^\W\d]", filled[0])) / 2
+    return len(filled) == 1 and bool(re.fullmatch(r"\d+[-/.][-\d/.:T +]*", filled[0]))
 
 
 def _is_date(cell: str) -> bool:
@@ -33,6 +52,15 @@ def _key(cells: np.ndarray, is_label: Test | None) -> tuple[int, Bools] | None:
     top = cells[:_TOP, :_LEFT]
     tests = [_is_date, *([is_label] if is_label else []), _is_value]
     marks = [np.vectorize(lambda cell, test=test: bool(test(cell)), otypes=[bool])(top) for test in tests]
+    # Headings can be numbers or names too. They follow the heading of the dates, or fill their row.
+    is_header = np.array([bool(_DATES.match(next(filter(None, row), ""))) for row in top]) & ~marks[0].any(
+        axis=1
+    )
+    if is_label:
+        named = marks[1].sum(axis=1)
+        are_years = np.array([all(cell.isdecimal() for cell in row if cell) for row in top])
+        is_header |= (named > 1 + are_years) & (named == (top != "").sum(axis=1))
+    marks = [mark & ~is_header[:, None] for mark in marks]
     most = max(int(mark.sum(axis=0).max()) for mark in marks)
     for mark in marks if most else ():
         enough = mark.sum(axis=0) > most / 2
@@ -47,12 +75,14 @@ def _header(cells: np.ndarray, marked: Bools) -> int | None:
     first = int(runs.argmax()) if runs.any() else int(np.flatnonzero(marked)[-1])
     used = (cells[first : first + _TOP] != "").any(axis=0)
 
-    def score(row: int) -> tuple[int, int]:
+    def score(row: int) -> tuple[float, int]:
         filled = [cell for cell in cells[row, used] if cell]
-        return len(filled) + sum(map(words.is_heading, filled[:_LEFT])), row
+        named = [cell for cell in filled[:_LEFT] if not _is_value(cell)]
+        return len(filled) + sum(map(words.is_heading, named)) + len(named) / 100, row
 
-    rows = [row for row in range(first) if not marked[row]]
-    return max([row for row in rows if not cells[row, 0].startswith("#")] or rows, key=score, default=None)
+    rows = [row for row in range(first) if not marked[row] and not _is_spoilt(cells[row])]
+    best = max([row for row in rows if not _is_comment(cells[row, 0])] or rows, key=score, default=None)
+    return None if best is None else next(row for row in rows if (cells[row] == cells[best]).all())
 
 
 def _headings(cells: np.ndarray, header: int, below: list[int]) -> list[str]:
@@ -71,8 +101,8 @@ def _headings(cells: np.ndarray, header: int, below: list[int]) -> list[str]:
 
 
 def _is_note(row: np.ndarray, is_data: Test) -> bool:
-    filled = [cell for cell in row if cell]
-    return filled[0].startswith("#") or not any(map(is_data, filled))
+    first = next(filter(None, row))
+    return _is_comment(first) or not (_is_spoilt(row) or any(map(is_data, filter(None, row))))
 
 
 def _footer(grid: Grid, start: int, key: int, is_data: Test) -> int:
@@ -80,12 +110,12 @@ def _footer(grid: Grid, start: int, key: int, is_data: Test) -> int:
     end = len(grid.cells)
     while end > start:
         row = grid.cells[end - 1]
-        filled = [cell for cell in row if cell]
-        labelled = not is_data(filled[0]) and not _is_date(row[key])
-        is_total = labelled and words.TOTAL.within(filled[0])
-        is_caption = labelled and filled[0].endswith(":")
-        is_broken = re.fullmatch(r"\d[-\d/.:T +]*", filled[0])
-        if is_broken or not (is_total or is_caption or _is_note(row, is_data)):
+        label = next(cell for cell in row if cell)
+        is_labelled = not is_data(label) and not _is_date(row[key])
+        is_summary = is_labelled and (
+            words.TOTAL.within(label) or _CAPTION.match(label) or label.endswith(":")
+        )
+        if not (is_summary or _is_note(row, is_data)):
             break
         end -= 1
     return end
@@ -128,7 +158,7 @@ def find_table(grid: Grid, given: Notation, is_label: Test | None = None) -> Tab
         start += 1
     end = _footer(grid, start, key, is_data)
     body = np.zeros(len(cells), dtype=bool)
-    body[start:end] = [not cell.startswith("#") or is_gap(cell) for cell in cells[start:end, 0]]
+    body[start:end] = [cell[:1] != "#" or not _is_comment(cell) for cell in cells[start:end, 0]]
     around = [row for row in np.flatnonzero(~body)[:_TOP] if row != header]
     if header is not None:  # files that were pasted together repeat it
         again = np.flatnonzero(cells[:, key] == cells[header, key])
@@ -140,7 +170,6 @@ def find_table(grid: Grid, given: Notation, is_label: Test | None = None) -> Tab
         [""] * cells.shape[1] if header is None else _headings(cells, header, list(range(first, start)))
     )
     notes = tuple(" ".join(filter(None, cells[row])) for row in around)
-    table = Table(
-        grid.name, headings, cells[body], grid.lines[body], notes, grid.sheet, grid.delimiter == ",", given
-    )
+    has_commas = grid.delimiter == "," and cells.shape[1] > 1
+    table = Table(grid.name, headings, cells[body], grid.lines[body], notes, grid.sheet, has_commas, given)
     return table.columns([p for p, heading in enumerate(headings) if heading or table.cells[:, p].any()])

@@ -56,7 +56,9 @@ def parse(column: Column) -> Periods:
     timed = any(_FRACTION.fullmatch(label) for label in labels)
     read: list[tuple[str, int]] = []
     for code, label in enumerate(labels):
-        found = ("time", 1440 * int(label)) if timed and label in ("0", "1") else _read(label)
+        found = _read(label)
+        if timed and found in (("number", 0), ("number", 1)):
+            found = "time", 1440 * found[1]
         if found is None or (read and found[0] != read[0][0]):
             problem = "is not written as the hours above it are" if found else "is not an hour or a time"
             raise column.error(int((codes == code).argmax()), f"{problem}. Correct it.")
@@ -96,8 +98,8 @@ def instants(days: np.ndarray, periods: Periods, filled: Bools, clock: dt.tzinfo
     since = count * length[day] * MINUTE
     result = begins[day] + since
     result[result >= ends[day]] = np.datetime64("NaT", "m")
-    by_clock = ((whole != 1440) & (last * length == 1440))[day] & (since < 1440 * MINUTE)
+    by_clock = ((whole != 1440) & (np.where(whole > 1440, listed, last) * length == 1440))[day]
     if by_clock.any():
-        result[by_clock] = clocks.localize((days + since)[by_clock], clock, source)
-        result[((whole != 1440) & (last * length == 1440))[day] & ~by_clock] = np.datetime64("NaT", "m")
+        local = clocks.localize((days + since)[by_clock], clock, source)
+        result[by_clock] = np.where(since[by_clock] < 1440 * MINUTE, local, np.datetime64("NaT", "m"))
     return result

@@ -19,7 +19,9 @@ _PER_ENERGY = r"(?:\b|(?<=eur)|(?<=ct))([km])wh\b"
 
 def is_price(heading: str) -> bool:
     is_money = words.CURRENCY.within(heading) or words.CENTS.within(heading)
-    if is_money and re.search(_PER_ENERGY, fold(heading)):
+    if (is_money and re.search(_PER_ENERGY, fold(heading))) or re.search(
+        r"\b[cp]/kwh|eur[km]wh", heading.lower()
+    ):
         return True
     # "Day-ahead load" and "spot volume" are not prices, but "energy price" is.
     named = re.search(r"pric|preci|preco|preis|prix", fold(heading))
@@ -37,30 +39,30 @@ def is_counter(table: Table, place: int) -> bool:
     return all(cell.isdecimal() for cell in table.sample(0))
 
 
-def unit_texts(table: Table, place: int) -> list[str]:
-    """Return the texts that may give a column's unit, the nearest first."""
-    stated = []
-    for other in table.find(words.UNIT.match):
-        found = [cell for cell in dict.fromkeys(table.cells[:, other]) if re.search(r"[^\W\d]|[€$£%]", cell)]
-        if len({fold(cell) for cell in found}) > 1:
-            raise InputError(f"{table.name} mixes {words.listed(found, 5)}. Give one unit throughout.")
-        stated += found[:1]
-    return [table.headings[place], " ".join(stated), *table.notes]
+def _factors(text: str) -> set[float]:
+    """Return what turns each price unit in a text into units of currency per MWh."""
+    found = set()
+    folded = fold(re.sub(r"(?<![a-z])c(?=_?(€|eur))", " cent ", text, flags=re.IGNORECASE))
+    for unit in re.finditer(_PER_ENERGY, folded):
+        before = folded[: unit.start()].split()[-4:]
+        # A lone letter is a coin only in "c/kWh" and "p/kWh", and not in "Mid-C $/MWh".
+        cents = words.CENTS.within(" ".join(before)) or (unit[1] == "k" and before[-1:] in (["c"], ["p"]))
+        found.add((1000 if unit[1] == "k" else 1) / (100 if cents else 1))
+    return found
+
+
+def _stated_factors(table: Table, place: int) -> set[float]:
+    # A note may be about anything, so it counts only where it names something per energy.
+    notes = [note for note in table.notes if re.search(r"(/|per|por|pro|je) ?[km]wh", note, re.IGNORECASE)]
+    return _factors(f"{table.headings[place]} {table.unit}") or set().union(*map(_factors, notes))
 
 
 def per_mwh(table: Table, place: int) -> Floats:
     """Return a column of prices in units of currency per MWh."""
-    texts = unit_texts(table, place)
-    # A note may be about anything, so it counts only where it names money per energy.
-    money = [note for note in texts[2:] if re.search(r"(/|per|por|pro|je) ?[km]wh", note, re.IGNORECASE)]
-    found = set()
-    for text in [f"{texts[0]} {texts[1]}"] if re.search(_PER_ENERGY, fold(" ".join(texts[:2]))) else money:
-        for unit in re.finditer(_PER_ENERGY, folded := fold(text)):
-            cents = words.CENTS.within(" ".join(folded[: unit.start()].split()[-3:]))
-            found.add((1000 if unit[1] == "k" else 1) / (100 if cents else 1))
-    if len(found) > 1 or (not found and re.search(r"\b(ct|cents?|centimos)\b", fold(texts[0]))):
+    heading, found = table.headings[place], _stated_factors(table, place)
+    if len(found) > 1 or (not found and words.CENTS.within(heading)):
         raise InputError(
-            f'{table.name} leaves the unit of "{texts[0]:.60}" open. '
+            f'{table.name} leaves the unit of "{heading:.60}" open. '
             'Put it in that heading, as in "price (EUR/MWh)" or "price (ct/kWh)".'
         )
     factor = found.pop() if found else 1
@@ -68,25 +70,30 @@ def per_mwh(table: Table, place: int) -> Floats:
     return values if factor == 1 else np.round(values * factor, 10)
 
 
+def warn_if_per_kwh(table: Table, place: int, values: Floats) -> None:
+    sizes = np.abs(values[~np.isnan(values)])
+    if len(sizes) > 20 and 0 < np.median(sizes) <= sizes.max() < 1 and not _stated_factors(table, place):
+        warn(
+            f"{table.name} names no unit and has no price over {sizes.max():g}, but is read as per MWh. "
+            'If it is per kWh, say so in the heading, as in "price (EUR/kWh)".'
+        )
+
+
 def currency_of(table: Table, place: int) -> str | None:
     found = [word for word in fold(table.headings[place]).split() if words.CURRENCY.match(word)]
     return found[0][:3].upper() if found and not found[0].startswith("dollar") else None
 
 
+def _names_zones(table: Table, place: int) -> bool:
+    heading = table.headings[place]
+    if place in table.dated or words.CLOCK.match(heading) or not table.sample(place):
+        return False
+    return words.ZONE.match(heading) or not (place in table.numeric or _factors(heading))
+
+
 def in_zone(table: Table, zone: str | None) -> tuple[Table, str | None]:
     """Return the rows of one zone and its name, where a column or a title names zones."""
-    named = [place for place in table.find(words.ZONE.within) if place not in table.dated]
-    named = [p for p in named if not is_price(table.headings[p]) or p not in table.numeric]
-    named = [
-        p
-        for p in named
-        if not words.HOUR.within(table.headings[p]) and "horaria" not in fold(table.headings[p])
-    ]
-    named = [
-        p
-        for p in named
-        if table.sample(p) and (p not in table.numeric or words.ZONE.match(table.headings[p]))
-    ]
+    named = [place for place in table.find(words.ZONE.within) if _names_zones(table, place)]
     if not named:
         if table.zone:
             zones.choose(zone, [table.zone], table.name)
@@ -108,6 +115,9 @@ def price_column(table: Table, among: list[int], zone: str | None, zone_is_settl
     priced = table.find(lambda heading: not _NOT_POWER.within(heading), priced) or priced
     unknown = table.find(lambda heading: not is_price(heading) and not is_other(heading), among)
     unknown = [place for place in unknown if place in table.numeric and not is_counter(table, place)]
+    if priced:  # a column headed by a country alone is a zone's price too
+        countries = table.find(zones.country_zone, unknown)
+        priced, unknown = sorted(priced + countries), [place for place in unknown if place not in countries]
     if zone is not None and not (zone_is_settled and len(priced or unknown) == 1):
         places = priced + unknown
         names = [table.headings[place] for place in places]
@@ -121,10 +131,10 @@ def price_column(table: Table, among: list[int], zone: str | None, zone_is_settl
     heading = table.headings[place]
     if not priced:
         titles = " ".join((*table.notes, *table.headings))
-        is_plain = not heading or words.VALUE.match(heading)
+        is_plain = heading in ("", "0") or words.VALUE.match(heading)
         if is_plain and not is_price(titles) and any(kind.within(titles) for kind in _OTHER[:4]):
             raise WrongTable(f'{table.name} does not seem to hold prices. If it does, head them "price".')
-        if not (is_plain or zones.country_zone(heading) or words.CURRENCY.within(heading)):
+        if not (is_plain or zones.country_zone(heading) or words.CURRENCY.match(heading)):
             warn(f'{table.name}: "{heading:.60}" is taken for the price per MWh. Head it "price" if it is.')
     return place
 
@@ -154,7 +164,10 @@ def generation(table: Table, among: list[int], zone: str | None) -> dict[str, Fl
     among = table.find(lambda heading: not is_price(heading) and not _WEATHER.within(heading), among)
     found = {}
     for name, kind in (("solar", words.SOLAR), ("wind", words.WIND)):
-        places = [place for place in table.find(kind.within, among) if table.sample(place)]
+        headed = table.find(kind.within, among)
+        places = [place for place in headed if table.sample(place)]
+        if headed and not places:
+            warn(f'{table.name}: "{table.headings[headed[0]]:.60}" is empty, and is left out.')
         names = [table.headings[place] for place in places]
         places = [places[p] for p in zones.matches(zone or name, names)] or places
         if places:

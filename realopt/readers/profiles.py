@@ -61,9 +61,11 @@ def load_column(table: Table, among: list[int]) -> int:
 def load_unit(table: Table, place: int, given: str | None) -> str:
     """Return the unit of a load, from the argument, the heading, a column of units or a title."""
     found: list[str] = []
-    heading, column, *notes = prices.unit_texts(table, place)
-    for text in (heading, column, " ".join(notes)):
-        named = re.sub(r"\bwatts?\b", "w", fold(text)).split()
+    heading = table.headings[place]
+    # "5 kW" in a title is a rating, and "kW/h" is how people misspell kWh.
+    notes = re.sub(r"\d ?[km]?wh?\b", "", " ".join(table.notes), flags=re.IGNORECASE)
+    for text in (heading, table.unit, notes):
+        named = re.sub(r"\bwatts?\b", "w", re.sub(r"\b([km]?w) h\b", r"\1h", fold(text))).split()
         found = found or [unit for unit in LOAD_UNITS if unit.lower() in named]
     if given is not None:
         if len(found) == 1 and found != [given]:
@@ -135,10 +137,15 @@ def _reserve_name(heading: str) -> str | None:
     for name, kind in _RESERVE.items():
         if kind.within(heading):
             is_money = prices.is_price(heading) or words.CURRENCY.within(heading)
-            is_quantity = words.ENERGY_UNIT.within(heading) or words.QUANTITY.match(heading)
-            return f"{direction}_{name}" if is_money or not is_quantity else None
-    if prices.is_price(heading):
-        if not _UP.within(heading) and direction == "up" and not re.search(r"reserv|frr|fcr", fold(heading)):
+            is_share = not is_money and not words.ENERGY_UNIT.within(heading)
+            if is_share if name == "called" else is_money:
+                return f"{direction}_{name}"
+    if prices.is_price(heading) or (words.CURRENCY.within(heading) and "mw" in fold(heading).split()):
+        if (
+            not _UP.within(heading)
+            and direction == "up"
+            and not re.search(r"reserv|frr|fcr|\bmw\b", fold(heading))
+        ):
             return "price"
         # A reserve price with no other name is told by its unit.
         per = {"mw": "availability", "mwh": "activation"}

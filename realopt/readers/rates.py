@@ -16,10 +16,10 @@ from realopt.readers.table import Table
 from realopt.readers.words import Words, fold
 
 _SPANS = {
-    1.0: "y|yrs?|years?|a|anos?|j|jahre?",
-    1 / 12: "m|mos?|mths?|months?|mes|meses|monate?",
+    1.0: "y|yrs?|years?|a|anos?|j|jahre?|jahren",
+    1 / 12: "m|mos?|mths?|months?|mes|meses|monate?|monaten",
     7 / 365: "w|wks?|weeks?|semanas?|wochen?",
-    1 / 365: "d|days?|dias?|tage?",
+    1 / 365: "d|days?|dias?|tage?|tagen",
 }
 _SPAN = rf"(\d+(?:[.,]\d+)?) ?({'|'.join(_SPANS.values())})(?![a-z])"
 _MATURITY = Words(
@@ -34,10 +34,12 @@ _STALE_DAYS = 31
 
 def _years(label: str, heading: str = "") -> float | None:
     """Return a maturity such as "3M", "10 Yr", "1Y6M" or "0.25" in years."""
-    text = fold(label[:60]) if not re.search(r"\d[.,]\d", label) else label[:60].lower()
-    if re.fullmatch(r"\d{1,5}([.,]\d+)?(e0)?", text):
+    text = label[:60].lower() if re.search(r"\d[.,e][-+]?\d", label.lower()) else fold(label[:60])
+    if label.startswith("-"):
+        return None
+    if re.fullmatch(r"\d{1,5}([.,]\d+)?(e[-+]?\d\d?)?", text):
         spans = [size for size, names in _SPANS.items() if Words(names).within(heading)]
-        return float(text.replace(",", ".")) * (spans[0] if spans else 1)
+        return float(text.replace(",", ".")) * (spans[-1] if spans else 1)
     found = re.findall(_SPAN, text) or [m[::-1] for m in re.findall(r"^(y|m|year|month) ?(\d+)$", text)]
     sizes = [next(size for size, names in _SPANS.items() if re.fullmatch(names, unit)) for _, unit in found]
     total = sum(float(count.replace(",", ".")) * size for (count, _), size in zip(found, sizes, strict=True))
@@ -84,7 +86,7 @@ def _rate_columns(table: Table) -> tuple[Floats, list[int]]:
 
 def _rate_scale(table: Table, places: list[int], known: Floats, percent: bool | None) -> float:
     """Return what a rate of 100% is written as."""
-    texts = " ".join([*(table.headings[place] for place in places), *prices.unit_texts(table, places[0])[1:]])
+    texts = " ".join([*(table.headings[place] for place in places), table.unit, *table.notes])
     signed = [numbers.in_percent(table.column(place)) for place in places if table.sample(place)]
     if any(signed):
         if percent is False or not all(signed):

@@ -37,11 +37,12 @@ def _market(table: Table, zone: str | None, tz: dt.tzinfo | None, with_generatio
     others = _others(table, columns)
     place = prices.price_column(table, others, zone, zone_is_settled=named is not None)
     values = {"price": prices.per_mwh(table, place)}
+    prices.warn_if_per_kwh(table, place, values["price"])
     if with_generation:
         values |= prices.generation(table, others, zone)
     part = _timed(table, columns, pd.DataFrame(values), tz)
-    code = zones.country_zone(named or table.headings[place]) or named
-    return replace(part, zone=None if zone else code, currency=prices.currency_of(table, place))
+    named = named or next(filter(zones.country_zone, (table.headings[place], table.sheet)), None)
+    return replace(part, zone=named, sheet=table.sheet, currency=prices.currency_of(table, place))
 
 
 def _read_market(
@@ -50,6 +51,11 @@ def _read_market(
     prices.check_zone(zone)
     files, clock = files_of(path), clocks.time_zone(tz)
     parts = read_each(files, given, lambda table: _market(table, zone, clock, with_generation))
+    if zone is not None:
+        sheets = zones.matches(zone, [part.sheet for part in parts])
+        if not sheets and (named := [p.sheet for p in parts if p.zone == p.sheet]):
+            zones.choose(zone, named, source_of(files))
+        parts = [replace(parts[place], zone=None) for place in sheets or range(len(parts))]
     return join(parts, clock, source_of(files))
 
 
@@ -100,9 +106,8 @@ def read_history(
 
 def _path_columns(table: Table, among: list[int]) -> list[int]:
     """Return the columns that are paths, and warn of other numbers."""
-    among = [
-        p for p in among if (p in table.numeric or table.headings[p]) and not prices.is_counter(table, p)
-    ]
+    among = sorted({*table.numeric, *table.find(prices.is_price), *table.find(_PATH.within)} & set(among))
+    among = [place for place in among if not prices.is_counter(table, place)]
     places = table.find(
         lambda h: prices.is_price(h) or not (prices.is_other(h) or _STATISTIC.match(h)), among
     )
@@ -270,7 +275,8 @@ def read_reserve(
     DataFrame
         Those that the file has of ``price`` per MWh, ``wind`` per unit, ``sales_limit_mw``,
         ``up_availability_price`` per MW and hour, ``up_activation_price`` per MWh, ``up_called`` as a
-        fraction of the reserve, and the last three with ``down_``. A column that names no direction is upward.
+        fraction of the reserve, and the last three with ``down_``. A column that names no direction
+        is upward.
     """
     files, clock = files_of(path), clocks.time_zone(tz)
     parts = read_each(files, Notation(decimal, dayfirst), lambda table: _reserve(table, start, clock))

@@ -69,7 +69,11 @@ def _grids(file: Path) -> list[Grid]:
 
 
 def read_each(
-    files: list[Path], given: Notation, read: Callable[[Table], Part], is_label: Test | None = None
+    files: list[Path],
+    given: Notation,
+    read: Callable[[Table], Part],
+    is_label: Test | None = None,
+    turn: Callable[[Grid], Grid] | None = None,
 ) -> list[Part]:
     """Read every file and sheet that holds what is sought, and warn of the tables that do not."""
     parts: list[Part] = []
@@ -79,11 +83,13 @@ def read_each(
         for grid in _grids(file):
             table = None
             try:
-                table = table_of(grid, given, is_label)
+                table = table_of(turn(grid) if turn else grid, given, is_label)
                 parts.append(read(table))
             except WrongTable as error:
                 # A sheet of notes is no surprise in a workbook.
-                is_notes = grid.sheet and (table is None or len(table) < 3)
+                is_notes = grid.sheet and (
+                    table is None or not (len(table) > 9 or any(map(words.is_heading, table.headings)))
+                )
                 (failures if is_notes else passed_over).append(error)
     if not parts:
         problems = [*passed_over, *failures, f"{files[0]} has no visible sheet. Check the file."]
@@ -95,10 +101,14 @@ def read_each(
 
 
 def read_one(
-    path: PathLike, given: Notation, read: Callable[[Table], Part], is_label: Test | None = None
+    path: PathLike,
+    given: Notation,
+    read: Callable[[Table], Part],
+    is_label: Test | None = None,
+    turn: Callable[[Grid], Grid] | None = None,
 ) -> Part:
     """Read a file that holds what is sought on exactly one sheet."""
-    parts = read_each([as_path(path)], given, lambda table: (table.sheet, read(table)), is_label)
+    parts = read_each([as_path(path)], given, lambda table: (table.sheet, read(table)), is_label, turn)
     if len(parts) > 1:
         sheets = words.listed([sheet for sheet, _ in parts])
         raise InputError(f"{path} has several sheets that could be meant: {sheets}. Hide all but one.")

@@ -81,7 +81,8 @@ class Table:
         """The columns of dates. Bare numbers and months count only where nothing else does."""
         every = range(len(self.headings))
         plain = [place for place in every if self.holds(place, stamps.is_stamp)]
-        named = self.find(lambda h: words.DATE.within(h) or words.START.match(h) or words.END.match(h))
+        kinds = (words.START, words.END, words.MONTH)
+        named = self.find(lambda heading: words.DATE.within(heading) or any(k.match(heading) for k in kinds))
         loose = [p for p in named if self.holds(p, lambda shape: stamps.is_stamp(shape, loose=True))]
         return plain or loose
 
@@ -90,6 +91,17 @@ class Table:
         """The columns of numbers."""
         others = (place for place in range(len(self.headings)) if place not in self.dated)
         return [place for place in others if self.holds(place, numbers.is_number)]
+
+    @cached_property
+    def unit(self) -> str:
+        """What columns of units or currencies say."""
+        stated = []
+        for place in self.find(words.UNIT.match):
+            found = [cell for cell in dict.fromkeys(self.cells[:, place]) if not is_gap(cell)]
+            if len({words.fold(cell) for cell in found}) > 1:
+                raise InputError(f"{self.name} mixes {words.listed(found, 5)}. Give one unit throughout.")
+            stated += found[:1]
+        return " ".join(stated)
 
     @cached_property
     def _decimal(self) -> str | None:

@@ -15,10 +15,9 @@ from realopt.readers.stamps import MINUTE, UNIT, Stamps
 from realopt.readers.table import Table
 from realopt.readers.words import Words
 
-_PARTS = (words.YEAR, Words("month mes monat"), Words("day dia tag"))
-_MINUTE = Words("minutes? minutos? min")
+_PARTS = (words.YEAR, words.MONTH, Words("day dia tag"))
+_MINUTE = Words("minutes? minutos?")
 _QUARTER = Words("quarter cuarto quarto viertelstunde qh")
-_CLOCK = Words("tz time_?zone zona_horaria fuso_horario zeitzone")
 _OTHER_DATE = Words(r"creat\w+ updat\w+ publi\w+ auction trade trading export\w* download\w* emision")
 _ABOUT_TIMES = Words(
     r"times? timestamps? time_?zone tz hours? horas? horari[oa] \w*zeit\w* clock dates? in en"
@@ -98,22 +97,22 @@ def time_columns(table: Table) -> TimeColumns:
     every = table.dated + hours + within + [p for part in _PARTS for p in table.find(part.match)]
     hours = _prefer(hours, table.find(lambda heading: not _is_end(heading)))
     hours.sort(key=lambda place: -len(set(table.cells[:200, place])))
-    if not hours:
-        return TimeColumns(date, within[0] if within else None, None, every)
-    return TimeColumns(date, hours[0], within[0] if within else None, every)
+    within = [place for place in within if len(set(table.cells[:4, place])) > 1]  # not a quarter of a year
+    hour, part, *_ = [*hours[:1], *within[:1], None, None]
+    return TimeColumns(date, hour, part, every)
 
 
 def _stated_clock(table: Table, columns: TimeColumns, tz: dt.tzinfo | None) -> dt.tzinfo | None:
     """Return the clock on which the file says that its times are written."""
     texts = [table.headings[place] for place in (columns.date, columns.hour) if place is not None]
-    for place in table.find(_CLOCK.match):
+    for place in table.find(words.CLOCK.match):
         texts.append(" ".join(sorted(set(table.cells[:, place]))[:9]))
     for text in texts:
         if clock := clocks.named_in(text):
             return clock
     if table.clock:
         return ZoneInfo(table.clock)
-    for note in table.notes:
+    for note in () if "local" in words.fold(texts[0]) else table.notes:
         # The time of a download says nothing of the rows.
         is_moment = re.search(r"\d:\d\d", re.sub(r"[-+]\d\d?:\d\d", "", note))
         if not is_moment and (clock := clocks.named_in(note)):
@@ -181,7 +180,7 @@ def _days(table: Table, stamps: Stamps, beside_hours: bool) -> np.ndarray:
 def times_of(table: Table, columns: TimeColumns, filled: Bools, tz: dt.tzinfo | None) -> Times:
     """Return when each row starts. ``filled`` tells the rows that hold a value."""
     stamps = table.stamps(columns.date)
-    hour = None if stamps.minutes.any() and len(np.unique(stamps.minutes)) > 2 else columns.hour
+    hour = None if stamps.minutes.any() else columns.hour
     days, minutes, ranges = _days(table, stamps, hour is not None), stamps.minutes, stamps.ranges
     zoned = ~np.isnan(stamps.offsets) & (hour is None)
     stated = _stated_clock(table, columns, tz)

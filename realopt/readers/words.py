@@ -32,7 +32,8 @@ _SIGNS = {"€": " eur ", "$": " dollar ", "£": " gbp ", "¢": " cent ", "%": "
 def fold(text: str) -> str:
     """Return lower-case words without accents or punctuation: "PreçoMédio_€/MWh" is "preco medio eur mwh"."""
     bare = "".join(c for c in unicodedata.normalize("NFKD", text[:2000]) if not unicodedata.combining(c))
-    spaced = re.sub(r"(?<=[a-z]{2})(?<!\b[a-z]{2})(?=[A-Z])", " ", bare).lower()
+    units = re.sub(r"(?<=[a-z]{2})(?=kW)", " ", bare)
+    spaced = re.sub(r"(?<=[a-z]{3})(?=[A-Z])", " ", units).lower()
     return " ".join(re.findall(r"[^\W_]+", "".join(_SIGNS.get(c, c) for c in spaced)))
 
 
@@ -61,7 +62,7 @@ START = Words(r"start\w* begin\w* from inicio desde von \w*beginn anfang first")
 END = Words(r"end ending ends he to until fin final fim hasta ate bis \w*ende last")
 PRICE = Words(r"prices? precios? precos? \w*preise? prix pool spot lmp pml pvpc day_?ahead")
 CURRENCY = Words(r"eur euros? usd dollars? gbp chf mxn brl pln sek nok dkk czk huf ron aud cad jpy inr")
-CENTS = Words(r"c ct cts cents? centimos? ceur eurct eurocents? p pence rp ore")
+CENTS = Words(r"ct cts cents? centimos? ceur eurct eurocents? pence rp ore")
 ENERGY_UNIT = Words("[kmg]?wh?")
 SOLAR = Words(r"solar\w* pv fv fotovoltaica? photovoltai\w+")
 WIND = Words(r"wind\w* eolic[ao] viento vento")
@@ -78,13 +79,16 @@ ZONE = Words(
 )
 UNIT = Words("units? unidad unidade einheit currency moneda moeda wahrung")
 TOTAL = Words(
-    r"totals? sum suma soma summe gesamt mean average avg media promedio mittel\w* durchschnitt min max"
+    r"totals? sum suma soma summe gesamt mean average avg media promedio mittel\w* durchschnitt min "
+    r"max npv irr van tir"
 )
 CONTRACT = Words(
     r"contracts? contratos? kontrakt products? producto produto produkt instrument\w* delivery entrega "
     r"liefer\w+ maturity tenor vencimiento vencimento periods? periodo name cod code ticker symbol"
 )
 YEAR = Words("years? yr anos? anio jahre?")
+MONTH = Words("months? mes monat")
+CLOCK = Words("tz time_?zone zona_horaria fuso_horario zeitzone")
 
 _HEADINGS = (DATE, HOUR, START, END, PRICE, SOLAR, WIND, LOAD, VALUE, CONTRACT, YEAR)
 

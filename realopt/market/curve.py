@@ -65,7 +65,8 @@ class ForwardCurve:
     def average(self, start: str | dt.date, end: str | dt.date) -> float:
         """Return the baseload price per MWh from `start` to `end`, both days included."""
         dates = self._checked_range(start, end)
-        return float(np.average(self._on(dates), weights=day_hours(dates, self.tz)))
+        prices, hours = self._prices_and_hours(dates)
+        return float(np.average(prices, weights=hours))
 
     def daily(self, start: str | dt.date, end: str | dt.date) -> pd.Series:
         """Return the baseload price per MWh of each day from `start` to `end`, both included."""
@@ -82,11 +83,11 @@ class ForwardCurve:
             raise InputError(f"end is {last}, but the curve ends in {limit}. End earlier.")
         return date_range(first, last)
 
-    @property
+    @cached_property
     def _first_day(self) -> dt.date:
         return min([self.as_of, *self._quotes["start"].dt.date])
 
-    @property
+    @cached_property
     def _last_quoted_day(self) -> dt.date | None:
         return self._quotes["end"].max().date() if len(self._quotes) else None
 
@@ -95,11 +96,16 @@ class ForwardCurve:
         return (self._last_quoted_day or self.as_of).year
 
     def _on(self, dates: np.ndarray) -> Floats:
-        solved, level = self._solution
-        years, hours = self._whole_years(int(years_of(dates).max()))
-        prices = self._shape.over(years, hours) * self._yearly_means(years_of(years), level)
-        prices[: len(solved)] = solved[: len(prices)]
-        return prices[(dates - years[0]).astype(int)]
+        return self._prices_and_hours(dates)[0]
+
+    def _prices_and_hours(self, dates: np.ndarray) -> tuple[Floats, Floats]:
+        prices, hours, level = self._solution
+        day = (dates - np.datetime64(dt.date(self._first_day.year, 1, 1))).astype(int)
+        if day[-1] >= len(prices):
+            years, hours = self._whole_years(dates[-1].item().year)
+            flat = self._shape.over(years, hours) * self._yearly_means(years_of(years), level)
+            prices = np.r_[prices, flat[len(prices) :]]
+        return prices[day], hours[day]
 
     def _whole_years(self, last_year: int) -> tuple[np.ndarray, Floats]:
         dates = date_range(dt.date(self._first_day.year, 1, 1), dt.date(last_year, 12, 31))
@@ -118,34 +124,32 @@ class ForwardCurve:
         return (dates >= start[:, None]) & (dates <= end[:, None])
 
     @cached_property
-    def _solution(self) -> tuple[Floats, float]:
-        """The price of each day until the last anchor is met, and the yearly level where the quotes end."""
+    def _solution(self) -> tuple[Floats, Floats, float]:
+        """Each day's price and hours until the last anchor is met, and the yearly level where quotes end."""
         dates, hours = self._whole_years(max([self._last_quoted_year, *self._anchors]) + 1)
-        shape = self._shape.over(dates, hours)
-        years = years_of(dates)
-        if self._last_quoted_day is None:
-            quoted, prices, level = np.zeros((0, len(dates)), bool), np.zeros(0), self._unquoted_level
-            later = np.ones(len(dates), bool)
-        else:
-            quoted, prices = self._deliveries(dates), self._quotes["price"].to_numpy()
-            later = dates > np.datetime64(self._last_quoted_day)
+        shape, years = self._shape.over(dates, hours), years_of(dates)
         past = dates <= np.datetime64(self.as_of)
-        if len(prices):
-            last_year = np.flatnonzero(quoted.any(axis=0) & ~past)
-            end = pd.Timestamp(dates[last_year[-1]])
-            last_year = last_year[dates[last_year] > np.datetime64((end - pd.DateOffset(years=1)).date())]
-            near = _smoothest(quoted * hours, prices, shape, past)
-            level = float(near[last_year] @ hours[last_year] / (shape[last_year] @ hours[last_year]))
-        flat = shape * self._yearly_means(years, level)
+        quoted, prices = self._deliveries(dates) * hours, self._quotes["price"].to_numpy()
+        level, later = self._unquoted_level, np.ones(len(dates), bool)
+        if last := self._last_quoted_day:
+            later = dates > np.datetime64(last)
+            year_before = np.datetime64(
+                (pd.Timestamp(last) + pd.Timedelta(days=1) - pd.DateOffset(years=1)).date()
+            )
+            final = hours * (quoted.any(axis=0) & ~past & (dates >= year_before))
+            level = float(final @ _smoothest(quoted, prices, shape, past) / (final @ shape))
         tail = (years == np.unique(years[later])[:, None]) * (hours * later)
-        weights = np.vstack([quoted * hours, tail])
-        return _smoothest(weights, np.r_[prices, tail @ flat / tail.sum(axis=1)], shape, past), level
+        means = tail @ (shape * self._yearly_means(years, level)) / tail.sum(axis=1)
+        return _smoothest(np.vstack([quoted, tail]), np.r_[prices, means], shape, past), hours, level
 
     @property
     def _fitted(self) -> Floats:
-        dates, hours = self._whole_years(self._last_quoted_year)
-        weights = self._deliveries(dates) * hours
-        return weights @ self._solution[0][: len(dates)] / weights.sum(axis=1)
+        prices, hours, _ = self._solution
+        weights = (
+            self._deliveries(np.datetime64(dt.date(self._first_day.year, 1, 1)) + np.arange(len(hours)))
+            * hours
+        )
+        return weights @ prices / weights.sum(axis=1)
 
     def _caveats(self) -> list[str]:
         notes = []
@@ -205,7 +209,7 @@ def _smoothest(weights: Floats, prices: Floats, shape: Floats, past: np.ndarray)
     curve = first = solve(shape)
     least = 0.2 * prices.min()
     for _ in range(20):
-        if least <= 0 or curve[~past].min() > least / 4:
+        if least <= 0 or curve[past.sum() - 1 :].min() > least / 4:
             return curve
         curve = solve(np.maximum(curve, least))
     return first

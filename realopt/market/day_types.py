@@ -13,7 +13,7 @@ from realopt.market.record import DayType, Hours, Output, rounded
 
 _MOST_TYPES = 36
 _FEWEST_DAYS = 5  # in a type, so that none gives away a real day
-_FACTORS = 6
+_FACTORS = 8
 _LEVELS = 20
 DRAWS = 32  # days in the pool for each month, kind of weekday and level
 

@@ -12,6 +12,7 @@ CELLS = 128
 SCORE_LIMIT = 4.0
 # A lasting factor is capped at 20 times its median, or its far tail would rule every standard error.
 LOG_CAP = float(np.log(20))
+EARLY_DAYS = 91
 _FAST = {"reassoc", "contract", "nsz", "arcp", "nnan", "ninf"}
 
 
@@ -24,6 +25,7 @@ class Dynamics(NamedTuple):
     short_own_shock: float
     spread_decay: float
     spread_shock: float
+    early_spread_shock: float  # in its place for the first EARLY_DAYS
 
 
 class Memory(NamedTuple):
@@ -63,7 +65,8 @@ def walk(shocks: Floats, sign: float, step: Dynamics, factors: Floats) -> None:
         long += step.long_shock * shared
         own = sign * shocks[day, 1]
         short = step.short_decay * short + (step.short_shared_shock * shared + step.short_own_shock * own)
-        spread = step.spread_decay * spread + step.spread_shock * sign * shocks[day, 2]
+        size = step.early_spread_shock if day < EARLY_DAYS else step.spread_shock
+        spread = step.spread_decay * spread + size * sign * shocks[day, 2]
         factors[0, day + 1], factors[1, day + 1], factors[2, day + 1] = long, short, spread
 
 

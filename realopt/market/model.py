@@ -10,7 +10,8 @@ from realopt._base.arrays import Floats, Ints
 from realopt.market import kernels
 from realopt.market.curve import ForwardCurve
 from realopt.market.day_types import DRAWS, Pool
-from realopt.market.kernels import CELLS, LOG_CAP, SCORE_LIMIT, Dynamics, Floor, Memory, Outlook
+from realopt.market.history import daily_spreads
+from realopt.market.kernels import CELLS, EARLY_DAYS, LOG_CAP, SCORE_LIMIT, Dynamics, Floor, Memory, Outlook
 from realopt.market.local_days import YEAR_DAYS, date_range, months_of, weekdays_of
 from realopt.market.process import decay_integral
 from realopt.market.record import SCORES, Calibration
@@ -61,12 +62,18 @@ class Model:
         of_short, both, of_long = covariances(
             lasting.short_reversion, short, long, lasting.correlation, years
         )
-        return of_long, of_short, spread**2 * decay_integral(2 * lasting.spread_reversion, years), both
+        # The last 12 months' mean tells where the spread stood on average, not where it stands now. The
+        # difference has the variance of a third of a year, and comes to light over the first quarter.
+        speed, quarter = 2 * lasting.spread_reversion, EARLY_DAYS / YEAR_DAYS
+        early = np.minimum(years, quarter)
+        unseen = decay_integral(speed, early) * np.exp(-speed * (years - early)) / (3 * quarter)
+        return of_long, of_short, spread**2 * (decay_integral(speed, years) + unseen), both
 
     @property
     def dynamics(self) -> Dynamics:
         lasting = self.record.lasting
-        long, short, spread, covariance = np.ravel(self._moments(np.array([1 / YEAR_DAYS])))
+        day = np.array([1 / YEAR_DAYS])
+        long, short, spread, covariance = np.ravel(self._moments(day))
         shared = covariance / np.sqrt(long) if long > 0 else 0.0
         return Dynamics(
             np.sqrt(long),
@@ -74,6 +81,7 @@ class Model:
             shared,
             np.sqrt(max(short - shared**2, 0.0)),
             np.exp(-lasting.spread_reversion / YEAR_DAYS),
+            self._volatilities[2] * np.sqrt(decay_integral(2 * lasting.spread_reversion, day)[0]),
             np.sqrt(spread),
         )
 
@@ -117,15 +125,17 @@ class Model:
         ends = (month + 12 * np.arange(1, count + 1)).astype("datetime64[D]")
         return [date_range(start, end - 1) for start, end in zip([first, *ends], ends, strict=False)]
 
+    def first_cells(self, dates: np.ndarray) -> Ints:
+        return (2 * months_of(dates) + (weekdays_of(dates) >= 5)) * len(self.record.hours.levels)
+
     def outlook(self, dates: np.ndarray, forward: Floats, yearly: Floats) -> Outlook:
         """Describe these days, given each one's forward price and the mean of that over its year."""
         base = np.minimum(max(self.floor.lowest, 0), forward)
         level, spread = self.deviations(dates)
-        month = months_of(dates)
         position = self._level_grid[0] / np.maximum(yearly, 1e-9)
         return Outlook(
-            month,
-            (2 * month + (weekdays_of(dates) >= 5)) * len(self.record.hours.levels),
+            months_of(dates),
+            self.first_cells(dates),
             base,
             (forward - base) / _capped_mean(level),
             1 / _capped_mean(np.hypot(self.record.lasting.spread_elasticity * level, spread)),
@@ -142,14 +152,50 @@ class Model:
             outlook, log_level, log_spread, elasticity, cells, picks, self.ratios, level_of, DRAWS
         )
 
-    def gains(self, outlook: Outlook, technology: str) -> Floats:
-        """Return the factors that give each day its month's mean output, whatever the forward curve is."""
-        by_cell = self.pool.generation[technology].reshape(-1, DRAWS * self.pool.shapes.shape[1]).mean(axis=1)
+    def fill_prices(
+        self,
+        means: Floats,
+        widths: Floats,
+        tilts: Floats,
+        rows: Ints,
+        month: Ints,
+        first: Ints,
+        slots: np.ndarray,
+        prices: Floats,
+    ) -> None:
+        """Give each day its row's shape times its width, and a midday dip of `tilts` times that shape's size."""
+        pool = self.pool
+        dips = tilts * pool.sizes[rows]
+        kernels.fill_prices(
+            means, widths, dips, rows, month, pool.shapes, pool.dips, self.floor, first, slots, prices
+        )
+
+    def pool_cells(self, outlook: Outlook) -> Ints:
+        """Return the cell of the pool that each day draws from, for each cell of its score."""
         positions = outlook.level_base[:, None] + outlook.level_risky[:, None] * self.ratios[outlook.month]
-        levels = self._level_grid[1][positions.clip(0, _LEVEL_POSITIONS - 1).astype(int)]
-        drawn = (by_cell[outlook.first_cell[:, None] + levels] * self.cell_probabilities).sum(axis=1)
-        usual = np.mean(self.record.hours.generation[technology].mean, axis=1)
-        return usual[outlook.month] / np.maximum(drawn, 1e-9)
+        return (
+            outlook.first_cell[:, None]
+            + self._level_grid[1][positions.clip(0, _LEVEL_POSITIONS - 1).astype(int)]
+        )
+
+    @cached_property
+    def ranges(self) -> Floats:
+        """The daily spread of each row of the pool."""
+        return daily_spreads(self.pool.shapes).astype(float)
+
+    @cached_property
+    def outputs(self) -> dict[str, Floats]:
+        """The mean output of each row of the pool."""
+        return {name: rows.mean(axis=1, dtype=float) for name, rows in self.pool.generation.items()}
+
+    @cached_property
+    def solar_discounts(self) -> Floats:
+        """The mean of shape times solar output in each row of the pool."""
+        return (self.pool.shapes * self.pool.generation["solar"]).mean(axis=1, dtype=float)
+
+    def expectation(self, by_row: Floats, pool_cells: Ints, weights: Floats | float = 1.0) -> Floats:
+        """Return each day's exact expectation of a figure of the pool's rows."""
+        return (by_row.reshape(-1, DRAWS).mean(axis=1)[pool_cells] * weights) @ self.cell_probabilities
 
 
 def _capped_mean(deviation: Floats) -> Floats:

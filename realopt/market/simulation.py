@@ -11,7 +11,7 @@ from realopt._base.errors import warn
 from realopt.market import kernels
 from realopt.market.curve import ForwardCurve
 from realopt.market.kernels import Outlook
-from realopt.market.local_days import Steps, steps_of
+from realopt.market.local_days import Steps, months_of, steps_of
 from realopt.market.model import Model
 from realopt.market.paths import Block
 from realopt.market.steering import steered_years
@@ -45,7 +45,7 @@ class Simulation:
 
     def block(self, numbers: range, technologies: Sequence[str]) -> Block:
         model, pool, first, slots = self.model, self.model.pool, self.steps.first, self.steps.slots
-        dynamics, memory, floor, skipped = model.dynamics, model.memory, model.floor, self.skipped_days
+        dynamics, memory, skipped = model.dynamics, model.memory, self.skipped_days
         days = len(self.widths)
         prices = np.empty((len(numbers), len(slots)))
         output = {name: np.empty_like(prices) for name in technologies}
@@ -62,20 +62,8 @@ class Simulation:
             long, short, spread = factors[:, -days:]
             cells = kernels.score_cells(passing, sign, memory)[-days:]
             means, widths, rows = model.days(self.outlook, long + short, spread, cells, picks)
-            tilts = self.tilts * widths * pool.sizes[rows]
-            kernels.fill_prices(
-                means,
-                self.widths * widths,
-                tilts,
-                rows,
-                self.outlook.month,
-                pool.shapes,
-                pool.dips,
-                floor,
-                first,
-                slots,
-                prices[row],
-            )
+            shaped = (means, self.widths * widths, self.tilts * widths, rows, self.outlook.month)
+            model.fill_prices(*shaped, first, slots, prices[row])
             for name, values in output.items():
                 highest = model.record.hours.generation[name].highest
                 kernels.fill_output(
@@ -103,7 +91,7 @@ def simulation(
     missed: dict[str, str] = {}
     for year in steered_years(model, dates[-1]):
         forwards.append(year.forward)
-        gains.append(year.gains)
+        gains.append(year.trial.gains)
         for column, value in ((yearly, year.forward.mean()), (widths, year.width), (tilts, year.tilt)):
             column.append(np.full(len(year.dates), value))
         for name, (reached, wanted) in year.misses.items() if year.dates[-1] >= dates[0] else ():
@@ -137,9 +125,8 @@ def expected_steps(model: Model, dates: np.ndarray) -> pd.DataFrame:
     days, kept = [], []
     for year in steered_years(model, dates[-1]):
         prices = year.trial.prices(year.width, year.tilt)
-        kinds = year.outlook.first_cell
-        shapes = pd.DataFrame(prices - year.trial.means[:, None]).groupby(kinds[year.trial.days]).mean()
-        days.append(shapes.loc[kinds].to_numpy())
+        shapes = pd.DataFrame(prices - year.trial.means[:, None]).groupby(year.trial.sample.first_cell).mean()
+        days.append(shapes.loc[model.first_cells(year.dates)].to_numpy())
         kept.append((year.dates >= dates[0]) & (year.dates <= dates[-1]))
     steps = steps_of(dates, record.tz, record.hours.step_minutes)
     counts = np.diff(steps.first)
@@ -149,7 +136,7 @@ def expected_steps(model: Model, dates: np.ndarray) -> pd.DataFrame:
     forward = model.curve._on(dates)
     depth = np.maximum(-np.minimum.reduceat(shape, steps.first[:-1]), 1e-9)
     room = np.minimum((forward - model.floor.lowest) / depth, 1)
-    month = dates.astype("datetime64[M]").astype(int) % 12
+    month = months_of(dates)
     output = {
         name: np.array(own.mean)[month[day], steps.slots] for name, own in record.hours.generation.items()
     }

@@ -1,23 +1,19 @@
 """Holding the expected spread and solar's capture rate to their targets, year by year.
 
 The floor bends both, by more when prices are low or uncertain. So each year's width and midday dip are
-solved for on a trial: a fixed, evenly spread sample of that year's days.
+solved for on a trial of that year's days.
 """
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtri
 
-from realopt._base.arrays import Floats, Ints
-from realopt.market import kernels
-from realopt.market.kernels import Outlook
+from realopt._base.arrays import Floats
 from realopt.market.model import Model
 from realopt.market.record import Calibration
+from realopt.market.trial import Trial
 
-_TRIAL_DAYS = 8192
 _MOST_WIDENING = 3.0
 _MOST_TILT = 2.0
 
@@ -41,60 +37,11 @@ def _reverting(
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
-    """A sample of the days of one year, under all their risk."""
-
-    model: Model
-    days: Ints  # each one's place in the year
-    month: Ints
-    means: Floats
-    widths: Floats
-    rows: Ints
-    solar: Floats | None  # day x step
-
-    def prices(self, width: float, tilt: float) -> Floats:
-        """Return day x step."""
-        pool = self.model.pool
-        prices = np.empty((len(self.rows), pool.shapes.shape[1]))
-        first = np.arange(len(prices) + 1) * prices.shape[1]
-        kernels.fill_prices(
-            self.means,
-            width * self.widths,
-            tilt * self.widths * pool.sizes[self.rows],
-            self.rows,
-            self.month,
-            pool.shapes,
-            pool.dips,
-            self.model.floor,
-            first,
-            np.zeros(0, np.uint8),
-            prices.ravel(),
-        )
-        return prices
-
-    def measure(self, width: float, tilt: float) -> tuple[float, float]:
-        """Return the expected daily spread and solar's capture rate."""
-        prices = self.prices(width, tilt)
-        hourly = prices if prices.shape[1] == 24 else prices.reshape(len(prices), 24, -1).mean(axis=2)
-        # The widths should average one, and dividing by what they do average removes most sampling error.
-        spread = kernels.mean_spread(hourly) / self.widths.mean()
-        if self.solar is None:
-            return spread, np.nan
-        return spread, float(np.einsum("ij,ij", prices, self.solar) / self._baseload_revenue)
-
-    @cached_property
-    def _baseload_revenue(self) -> float:
-        return max(float(np.sum(self.solar) * self.means.mean()), 1e-9)
-
-
-@dataclass(frozen=True, eq=False)
 class Year:
     """One year's days and what steers them."""
 
     dates: np.ndarray
     forward: Floats
-    outlook: Outlook
-    gains: dict[str, Floats]
     trial: Trial
     width: float
     tilt: float
@@ -103,33 +50,14 @@ class Year:
 
 def steered_years(model: Model, last: np.datetime64) -> Iterator[Year]:
     """Yield each year until `last`. None depends on those after it."""
-    record = model.record
     calendar = model.market_years(last)
     forwards = np.split(
         model.curve._on(np.concatenate(calendar)), np.cumsum([len(year) for year in calendar])
     )
-    # Multiples of the roots of primes fill the unit cube evenly.
-    points = (0.5 + np.outer(np.sqrt([2, 3, 5, 7]), np.arange(1, _TRIAL_DAYS + 1))) % 1
-    level_scores, spread_scores = ndtri(points[:2])
-    cells = np.searchsorted(model.cell_probabilities.cumsum()[:-1], points[2])
     both, overall = _Solver(np.array([1.0, 0.0])), _Solver(np.array([1.0]))
     for dates, forward in zip(calendar, forwards, strict=False):
-        outlook = model.outlook(dates, forward, np.full(len(dates), forward.mean()))
-        gains = {name: model.gains(outlook, name) for name in record.hours.generation}
-        days = np.arange(_TRIAL_DAYS) * len(dates) // _TRIAL_DAYS
-        level, spread = model.deviations(dates)
-        sample = Outlook(*(column[days] for column in outlook))
-        means, widths, rows = model.days(
-            sample, level[days] * level_scores, spread[days] * spread_scores, cells, points[3]
-        )
-        solar = None
-        if "solar" in gains:
-            solar = model.pool.generation["solar"][rows] * gains["solar"][days, None]
-            np.minimum(solar, record.hours.generation["solar"].highest, out=solar)
-        trial = Trial(model, days, sample.month, means, widths, rows, solar)
-        yield Year(
-            dates, forward, outlook, gains, trial, *_steer(trial, model.years_ahead(dates), both, overall)
-        )
+        trial = Trial(model, dates, forward)
+        yield Year(dates, forward, trial, *_steer(trial, model.years_ahead(dates), both, overall))
 
 
 def _steer(

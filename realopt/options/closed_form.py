@@ -60,7 +60,7 @@ class EuropeanEngine(LatticeEngine):
         for low, high in pairwise([0.0 if factor.log else -math.inf, *edges, math.inf]):
             slope, cost = _highest_line(lines, low, high)
             above = [_above(edge, mean, spread, factor.log) for edge in (low, high)]
-            chance, partial_mean = np.subtract(*above)
+            chance, partial_mean = np.subtract(above[0], above[1])
             total += slope * partial_mean - cost * chance
         return max(float(total), 0.0)
 
@@ -121,7 +121,7 @@ def _check_perpetual(decision: Decision, factor: Factor) -> None:
         )
     if not decision.rising and rates.rate < 1e-12:
         raise InputError(
-            "The salvage value loses nothing by waiting, at this discount rate, so the option without end has "
+            "At this discount rate the salvage loses nothing by waiting, so the option without end has "
             f"no single trigger and may be unbounded. {_INSTEAD}"
         )
 
@@ -135,7 +135,7 @@ class PerpetualEngine(LatticeEngine):
         start, cost = factor.process.start, self.decision.alternatives[0].cost
         if start >= trigger if self.decision.rising else start <= trigger:
             return self._now(factor)
-        if cost == 0 or math.isinf(power):
+        if trigger == 0 or math.isinf(power):
             return 0.0
         return cost / (power - 1) * (start / trigger) ** power
 
@@ -150,10 +150,14 @@ class PerpetualEngine(LatticeEngine):
         distance = towards * (math.log(trigger / factor.process.start) if trigger else -math.inf)
         drift = _Rates.of(self.decision).drift - factor.volatility**2 / 2 + self.decision.factor_drift
         reached = [_first_passage(distance, towards * drift, factor.volatility, year) for year in years]
-        return years, np.array(reached)[:, None], np.zeros(len(years))
+        return (
+            years,
+            np.array(reached)[:, None] * (self.value().value > 0 or factor.volatility > 0),
+            np.zeros(len(years)),
+        )
 
     def _power(self, factor: Factor) -> float:
-        """Return the root of variance / 2 * b * (b - 1) + drift * b = rate: over 1 to invest, else under 0."""
+        """Solve variance / 2 * b * (b - 1) + drift * b = rate: b is over 1 to invest, else under 0."""
         rates, variance = _Rates.of(self.decision), factor.volatility**2
         sign, log_drift = 1 if self.decision.rising else -1, rates.drift - variance / 2
         root = math.sqrt(log_drift**2 + 2 * variance * rates.rate)
@@ -165,7 +169,7 @@ class PerpetualEngine(LatticeEngine):
         decision, today = self.decision, np.zeros(1)
         slope = decision.slopes(today)[0, 0] * factor.process._mean(today + decision.lag_years)[0]
         break_even = decision.alternatives[0].cost * factor.process.start / slope
-        return float(break_even / (1 - 1 / self._power(factor)))
+        return max(float(break_even / (1 - 1 / self._power(factor))), 0.0)
 
 
 def _first_passage(distance: float, drift: float, volatility: float, years: float) -> float:

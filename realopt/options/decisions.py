@@ -110,9 +110,7 @@ def option_to_expand(
     sizes = ("expansion", expansion)
     decision = _investing(decision, investment, sizes, cost_decline_per_year, correlation, lag_years)
     if (largest := max(alternative.scale for alternative in decision.alternatives)) >= 10:
-        warn(
-            f"expansion is {largest:g}, which adds {largest:g} times the project. For {largest:g}%, write {largest / 100:g}."
-        )
+        warn(f"expansion adds {largest:g} times the project. For {largest:g}%, write {largest / 100:g}.")
     return evaluate(decision, method, steps, paths, seed)
 
 
@@ -200,8 +198,8 @@ def _investing(
             (f"{key}[{name!r}]", value[name]) if isinstance(value, Mapping) else (key, value)
             for key, value in given.items()
         )
-        uncertain = isinstance(cost, Process)
-        processes += [cost] if uncertain else []
+        uncertain = isinstance(cost, GBM | MeanReverting)
+        processes += [cost] if isinstance(cost, GBM | MeanReverting) else []
         amount = _cost_today(cost_key, cost)
         alternatives.append(Alternative(name, checks.positive(*size), amount, checks.rate(*fall), uncertain))
     if any(process != processes[0] for process in processes):
@@ -254,10 +252,10 @@ def _check_uncertain_cost(decision: Decision) -> None:
         decision.cost_process and isinstance(decision.project, GBM | MeanReverting)
     ):
         raise InputError(
-            "correlation needs an investment and a project that are each a GBM or a MeanReverting. Leave it out."
+            "correlation needs an investment and a project that are each a GBM or MeanReverting. Drop it."
         )
     if decision.cost_process and isinstance(decision.project, GivenProject):
         raise InputError(
-            "With your own paths, investment must be a number. Take the cost's deviation from that number off "
+            "With your own paths, investment must be a number. Take the cost's deviation from it off "
             "the project's paths, and pass the cost's paths in state."
         )

@@ -51,6 +51,10 @@ class Decision:
         return self.decisions_per_year is None and not self.european and self.years > 0
 
     @property
+    def open_today(self) -> bool:
+        return not self.european or self.years == 0
+
+    @property
     def uncertain(self) -> Bools:
         return np.array([alternative.uncertain for alternative in self.alternatives])
 

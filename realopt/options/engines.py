@@ -12,6 +12,7 @@ from realopt.options.closed_form import closed_form_engine
 from realopt.options.description import Decision
 from realopt.options.given import GivenProject
 from realopt.options.one_factor import LatticeEngine
+from realopt.options.one_factor_paths import OneFactorPaths
 from realopt.options.result import Engine, OptionValue
 from realopt.options.simulation import MAX_DATES, DrawnPaths, OwnPaths, default_paths
 
@@ -29,7 +30,7 @@ def evaluate(
     engine = _engine(decision, method, steps, paths, seed)
     value = engine.value()
     return OptionValue(
-        max(value.value, 0.0), value.standard_error, max(engine.act_now(), 0.0), method, engine
+        max(value.value, 0.0), value.standard_error, max(engine.act_now().value, 0.0), method, engine
     )
 
 
@@ -53,14 +54,17 @@ def _engine(
         )
     paths = default_paths(decision) if paths is None else checks.whole("paths", paths, 4, MAX_PATHS)
     seed = 0 if seed is None else checks.whole("seed", seed)
-    return DrawnPaths(decision, _simulated_times(decision, steps), paths, seed)
+    tabulated = decision.has_one_factor and decision.cost_process is None
+    return (OneFactorPaths if tabulated else DrawnPaths)(
+        decision, _simulated_times(decision, steps), paths, seed
+    )
 
 
 def _simulated_times(decision: Decision, steps: int | None) -> Floats:
     project = decision.project
     if decision.any_time and isinstance(project, GivenProject):
         last = project.rows(np.array([decision.years]))[0]
-        times = project.times[: last + 1]
+        times = np.append(project.times[:last], decision.years)
     elif steps is None or not decision.any_time:
         times = decision.times(min(max(math.ceil(50 * decision.years), 50), 250))
     else:

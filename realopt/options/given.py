@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -36,11 +37,20 @@ class GivenProject:
         slack = 4 / 365 if isinstance(project.index, pd.DatetimeIndex) else 1e-3
         return cls(_years(project.index), _numbers("project", project), stacked, slack)
 
-    def rows(self, times: Floats) -> Ints:
-        """Return the row that stands for each time."""
+    @cached_property
+    def _positive(self) -> bool:
+        return bool(self.values.min() > 0)
+
+    @cached_property
+    def levels(self) -> Floats:
+        """The values on the scale on which they are nearest to normal."""
+        return np.log(self.values) if self._positive else self.values
+
+    def rows(self, times: Floats, *, apart: bool = False) -> Ints:
+        """Return the row that stands for each time. With ``apart``, no row stands for two."""
         rows = np.rint(np.interp(times, self.times, np.arange(len(self.times)))).astype(np.int64)
         missing = np.abs(self.times[rows] - times) > self.slack_years
-        missing[1:] |= np.diff(rows) == 0
+        missing[1:] |= apart & (np.diff(rows) == 0)
         if missing.any():
             raise InputError(
                 f"project has no row at {times[missing][0]:g} years; its rows run from 0 to "

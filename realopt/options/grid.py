@@ -61,7 +61,7 @@ class Grid:
                 factor.variance(times) / 2 - np.append(0, np.cumsum(_log_growth(table, spacing)))[before]
             )
         origin = math.ceil(-low / spacing) + 1
-        deviations = spacing * np.arange(-origin, math.ceil(high / spacing) + 2)
+        deviations = spacing * np.arange(-origin, math.ceil(high / spacing) + 2, dtype=np.float64)
         return cls(factor, times, deviations, origin, spacing, table, before, offsets, centres)
 
     def states(self, date: int) -> Floats:

@@ -8,11 +8,14 @@ from functools import cached_property
 import numpy as np
 
 from realopt._base.arrays import Bools, Floats
+from realopt.options.crossings import cell_shares, first_crossing
 from realopt.options.factor import Factor
 from realopt.options.grid import Grid, checked_steps
 from realopt.options.lattice_kernels import TINY, roll_back, roll_forward
 
 Payoff = Callable[[int, Floats], Floats]
+
+_NO_PAYOFF = np.empty(0), np.empty((0, 0)), np.empty((0, 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,8 +73,8 @@ class LatticeChoice:
         for date, payoffs, waiting in self._backward(grid, range(len(self.times))):
             gain, acting = self._gain(payoffs, waiting)
             spread_out = self.factor.variance(self.times[date]) > 0 and not any_time
-            share = _cell_shares(gain, acting) if spread_out else acting
-            regions[date] = share.astype(np.float16), payoffs.argmax(axis=1).astype(np.int16)
+            shares = cell_shares(gain, acting) if spread_out else acting
+            regions[date] = shares.astype(np.float16), payoffs.argmax(axis=1).astype(np.int16)
         steps = grid.steps.copy()
         if drift:
             steps[:, 1] += drift * steps[:, 2] * grid.spacing / self.factor.variance(1.0)
@@ -87,14 +90,15 @@ class LatticeChoice:
 
     def triggers(self, dates: Sequence[int], *, any_time: bool = False) -> Floats:
         """Return `trigger` on some dates. With ``any_time`` the dates stand for acting at any moment."""
-        grid = Grid.build(self.factor, self.times, self.steps, self._reach())
-        found = {}
+        reach = self._reach()
+        grid, found = Grid.build(self.factor, self.times, self.steps, reach), {}
+        low, high = self.factor.state(reach) + grid.spacing * np.array([-1, 1])
         for date, payoffs, waiting in self._backward(grid, dates):
-            found[date] = self._first_crossing(grid, date, *self._gain(payoffs, waiting))
-            if any_time and date < len(self.times) - 1:
-                # Who can act at any moment waits half a step's move longer (Chernoff and Petkau 1986).
-                move = math.sqrt(self.factor.variance(self.times[date + 1] - self.times[date]))
-                found[date] += move / 2 if self.rising else -move / 2
+            states, (gain, acting) = grid.states(date), self._gain(payoffs, waiting)
+            inside = np.flatnonzero((states >= low) & (states <= high))[:: 1 if self.rising else -1]
+            smooth = any_time and date < len(self.times) - 1
+            states, best, gain = (column[inside] for column in (states, payoffs.max(axis=1), gain))
+            found[date] = first_crossing(self.factor, states, best, gain, acting[inside], smooth=smooth)
         return self.factor.value(np.array([found[date] for date in dates]))
 
     def values_by_date(self) -> list[tuple[Floats, Floats]]:
@@ -149,7 +153,7 @@ class LatticeChoice:
         return roll_back(values, grid.steps[span], grid.origin, growth, dates, *linear)
 
     def _gain(self, payoffs: Floats, waiting: Floats) -> tuple[Floats, Bools]:
-        """Return the gain from acting, and where it is taken. A tie waits only if there is something to learn."""
+        """Return the gain from acting, and where it is taken. A tie waits only if there is risk."""
         best = payoffs.max(axis=1)
         rounding = 1e-11 * waiting * (1 if self.factor.volatility > 0 else -1)
         return best - waiting, (best > 0) & (best - waiting > rounding)
@@ -160,39 +164,6 @@ class LatticeChoice:
             values = values[values > 0]
             return np.array([values.min() / 1000, values.max() * 1000])
         return np.array([-10, 10]) * (values.max() or 1.0)
-
-    def _first_crossing(self, grid: Grid, date: int, gain: Floats, acting: Bools) -> float:
-        """Return the state at which acting begins, coming from the side on which one waits."""
-        states, (low, high) = grid.states(date), self.factor.state(self._reach())
-        inside = np.flatnonzero((states >= low) & (states <= high))[:: 1 if self.rising else -1]
-        never = math.inf if self.rising else -math.inf
-        if not acting[inside].any():
-            return never
-        first = int(acting[inside].argmax())
-        if first == 0:
-            return -never
-        # Without risk the gain may have a kink at its root, so follow the line on the side where one acts.
-        line = inside[first : first + 2] if self.factor.volatility == 0 else inside[first - 1 : first + 1]
-        (near, far), rise = self.factor.value(states[line[[0, -1]]]), gain[line[-1]] - gain[line[0]]
-        root = near - gain[line[0]] * (far - near) / (rise or 1.0)
-        return float(
-            self.factor.state(
-                np.clip(root, *sorted(self.factor.value(states[inside[first - 1 : first + 1]])))
-            )
-        )
-
-
-_NO_PAYOFF = np.empty(0), np.empty((0, 0)), np.empty((0, 0))
-
-
-def _cell_shares(gain: Floats, acting: Bools) -> Floats:
-    """Return the share of each node's cell that lies where one acts, as the boundary falls between nodes."""
-    shares = acting.astype(float)
-    for node in np.flatnonzero(acting[1:] != acting[:-1]):
-        crossing = min(max(gain[node] / (gain[node] - gain[node + 1] or 1.0), 0), 1)
-        cut = node + (crossing > 0.5)
-        shares[cut] += abs(crossing - 0.5) * (-1 if acting[cut] else 1)
-    return shares
 
 
 def choose_on_lattice(

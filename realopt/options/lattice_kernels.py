@@ -51,7 +51,7 @@ def roll_back(
 ) -> Floats:
     """Return the value of waiting before the steps, from the values after them.
 
-    After step ``k``, unless ``dates[k]`` is negative, one may take ``slope * shape + constant`` of any choice.
+    After step ``k``, unless ``dates[k]`` is negative, one may take any ``slope * shape + constant``.
     Beyond each end the values run on in a line, in a variable whose spacing grows by ``growth`` a node.
     """
     nodes = len(values)

@@ -38,10 +38,10 @@ class LatticeEngine:
         return LatticeChoice(factor, times, payoff, steps, decision.rising, tuple(break_even.ravel()))
 
     def value(self) -> Figure:
-        return Figure(max(self.act_now(), self._waiting))
+        return Figure(max(self.act_now().value, self._waiting))
 
-    def act_now(self) -> float:
-        return self._now(self.decision.factor())
+    def act_now(self) -> Figure:
+        return Figure(self._now(self.decision.factor()))
 
     def boundary(self) -> tuple[Floats, Floats]:
         lattice = self.lattice(self.decision.factor())
@@ -83,12 +83,12 @@ class LatticeEngine:
         return self.waiting(self.decision.factor())
 
     def _now(self, factor: Factor) -> float:
-        if self.decision.european and self.decision.years > 0:
+        if not self.decision.open_today:
             return -math.inf
         return float(self.decision.planned(factor, np.zeros(1)).max())
 
     def _same_course(self, factor: Factor) -> float:
-        """Return the value under another factor of what is best today, as the value has a kink at the trigger."""
-        if self.act_now() >= self._waiting:
+        """Value today's best course under another factor, as the value has a kink at the trigger."""
+        if self.act_now().value >= self._waiting:
             return self._now(factor)
         return max(self.waiting(factor), self._now(factor) if self.decision.any_time else 0.0)

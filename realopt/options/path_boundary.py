@@ -7,6 +7,7 @@ import numpy as np
 
 from realopt._base.arrays import Floats
 from realopt.market.process import Diffusion
+from realopt.options.pathwise import Moves
 from realopt.options.payoffs import Payoffs, learn
 from realopt.options.sampling import Snapshot
 
@@ -24,23 +25,26 @@ def boundary_from_paths(payoffs: Payoffs, snapshots: list[Snapshot]) -> Floats:
         if min(acting, len(best) - acting) >= _FEWEST_ON_A_SIDE:
             share = acting / len(best)
             boundary[date] = np.quantile(snapshot.value[0], 1 - share if payoffs.decision.rising else share)
-    if not payoffs.decision.european or len(snapshots) == 1:
+    if payoffs.decision.open_today:
         boundary[0] = _trigger_today(payoffs, snapshots)
     return boundary
 
 
 def _trigger_today(payoffs: Payoffs, snapshots: list[Snapshot]) -> float:
-    """Move today's value, and every later one with it, until acting at once is as good as waiting."""
+    """Move today's value, and later ones as far as that lasts, until acting at once is as good as waiting."""
+    moves = Moves.of(payoffs.decision, payoffs.times, snapshots)
     snapshots = _with_exact_means(payoffs, snapshots)
-    positive = all(min(s.value.min(), s.delivered.min()) > 0 for s in snapshots)
     size = max(np.abs(snapshots[-1].value).mean(), np.abs(payoffs.costs[0] / payoffs.slopes[0]).max())
     towards = 1 if payoffs.decision.rising else -1
 
     def moved(values: Floats, move: float) -> Floats:
-        return values * math.exp(towards * move) if positive else values + towards * move * size
+        return values * math.exp(towards * move) if moves.positive else values + towards * move * size
 
     def acts(move: float) -> bool:
-        outlook = [replace(snapshot, delivered=moved(snapshot.delivered, move)) for snapshot in snapshots]
+        outlook = [
+            replace(snapshot, delivered=moved(snapshot.delivered, move * lasting))
+            for snapshot, lasting in zip(snapshots, moves.lasting, strict=True)
+        ]
         now = payoffs.on(0, outlook[0]).mean(axis=1).max()
         return now > 0 and now >= learn(payoffs, outlook)[1].later.mean()
 
@@ -57,7 +61,7 @@ def _trigger_today(payoffs: Payoffs, snapshots: list[Snapshot]) -> float:
 
 
 def _with_exact_means(payoffs: Payoffs, snapshots: list[Snapshot]) -> list[Snapshot]:
-    """Take the sampling error out of each date's mean, as it can outweigh the small gain from acting early."""
+    """Take the sampling error out of each date's mean, as it can outweigh the gain from acting early."""
     project = payoffs.decision.project
     if not isinstance(project, Diffusion):
         return snapshots

@@ -26,7 +26,7 @@ class Rule:
         """Return which of the paths ``paying``, whose best expected payoff is positive, act."""
         if isinstance(self.gain, bool):
             return paying if self.gain else paying[:0]
-        return paying.compress(self.gain(state.take(paying, axis=1), best.take(paying)) >= 0)
+        return paying.compress(self.gain(state, best, paying) >= 0)
 
 
 class Learner:
@@ -49,13 +49,16 @@ class Learner:
             own = np.take_along_axis(payoffs, expected.argmax(axis=0)[None], axis=0)[0]
         paying = np.flatnonzero(best > 0)
         if len(paying) and not last:
-            noise = noise.take(paying, axis=1)
+            noise, amount = noise.take(paying, axis=1), best.take(paying)
             if martingales is not None:
-                noise = np.vstack([noise, (self.stopped - martingales).take(paying, axis=1)])
+                moves = (self.stopped - martingales).take(paying, axis=1)
+                # How much a martingale's move matters depends on how deep in the money the path is.
+                noise = np.vstack([noise, moves, moves * amount])
+            # Paths far in the money are noisy, and far from where the decision is close.
+            weights = (1 + amount / amount.mean()) ** -2 if weights is None else weights.take(paying)
             # Both terms hold the path's own future, so much of their noise cancels.
             gain = (own - self.later).take(paying)
-            weights = None if weights is None else weights.take(paying)
-            surface = Surface.fit(state.take(paying, axis=1), best.take(paying), gain, noise, weights)
+            surface = Surface.fit(state.take(paying, axis=1), amount, gain, noise, weights)
             rule = Rule(expectation, surface)
         acting = rule.acting(best, state, paying)
         self.later[acting] = own[acting]

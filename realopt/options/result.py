@@ -30,7 +30,7 @@ class Engine(Protocol):
 
     def value(self) -> Figure: ...
 
-    def act_now(self) -> float:
+    def act_now(self) -> Figure:
         """Return the best alternative's value today, which may be negative."""
 
     def boundary(self) -> tuple[Floats, Floats]:
@@ -90,7 +90,7 @@ class OptionValue:
     @property
     def trigger(self) -> float:
         """The project value from which it is best to act today: upwards to invest, downwards to abandon."""
-        if self._engine.decision.european and self._engine.decision.years > 0:
+        if not self._engine.decision.open_today:
             return math.inf if self._engine.decision.rising else -math.inf
         return float(self._boundary[1][0])
 
@@ -152,12 +152,13 @@ class OptionValue:
     def summary(self) -> pd.DataFrame:
         """Return the main figures as a table of `estimate` and `standard_error`."""
         years, taken, error = self._probability
-        simulated = not self._engine.decision.has_one_factor
+        now_error = self._engine.act_now().standard_error if self.act_now else 0.0
+        premium_error = math.hypot(self.standard_error, now_error) if self.waiting_premium else 0.0
         rows = {
             "value": (self.value, self.standard_error),
-            "act_now": (self.act_now, math.nan if simulated else 0.0),
-            "waiting_premium": (self.waiting_premium, self.standard_error if self.waiting_premium else 0.0),
-            "trigger": (self.trigger, math.nan if simulated else 0.0),
+            "act_now": (self.act_now, now_error),
+            "waiting_premium": (self.waiting_premium, premium_error),
+            "trigger": (self.trigger, 0.0 if self._engine.decision.has_one_factor else math.nan),
             f"probability_by_year_{years[-1]:g}": (min(taken[-1].sum(), 1), error[-1]),
             "delta": self._delta,
             "vega": self._vega,

@@ -10,13 +10,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from realopt._base.arrays import Floats
+from realopt._base.arrays import Floats, Ints
 from realopt._base.errors import InputError
 from realopt.market import arima
 from realopt.market.gbm import GBM, CorrelatedGBM
 from realopt.market.mean_reverting import MeanReverting
 from realopt.market.process import Diffusion, decay_integral, generator
 from realopt.market.sarimax import SARIMAX
+from realopt.market.two_factor import TwoFactor
 from realopt.options.description import Decision
 from realopt.options.factor import Factor
 from realopt.options.given import GivenProject
@@ -31,7 +32,7 @@ class Snapshot:
     value: Floats  # member x path; most projects have one member
     delivered: Floats  # member x path: the value after the lag, as expected if `lag_is_known`
     state: Floats  # variable x path
-    martingales: Floats  # variable x path: each has the mean 1 at any stopping time
+    martingales: Floats  # variable x path: each has the mean zero at any stopping time
     cost: Floats | None = None  # per path: the uncertain cost over today's, less its expectation
 
 
@@ -59,16 +60,23 @@ def draw(decision: Decision, times: Floats, seed: int, pairs: range) -> Iterator
 
 
 def given(project: GivenProject, times: Floats, lag: float) -> list[Snapshot]:
-    state = np.log(project.values) if project.values.min() > 0 else project.values
     return [
         Snapshot(
             project.values[[row]],
             project.values[[later]],
-            np.vstack([state[row], project.state[row]]),
-            np.empty((0, state.shape[1])),
+            np.vstack([project.levels[row], project.state[row]]),
+            np.empty((0, project.values.shape[1])),
         )
-        for row, later in zip(project.rows(times), project.rows(times + lag), strict=True)
+        for row, later in zip(project.rows(times, apart=True), project.rows(times + lag), strict=True)
     ]
+
+
+def martingales_of(factor: Factor, deviation: Floats, times: Floats) -> Floats:
+    """Return two martingales of a GBM, which follow the slope and the curvature of an option's value."""
+    if factor.speed or factor.volatility < 1e-6:
+        return np.empty((0, len(deviation)))
+    variance = factor.variance(times)
+    return np.array([np.exp(deviation - variance / 2) - 1, deviation * deviation - variance])
 
 
 class _Walk:
@@ -81,14 +89,13 @@ class _Walk:
         self.shocks, self.half = np.zeros(pairs), np.zeros(pairs)
         self.scale, self.level = factor.ahead(times, 0)
         self.mean = factor.process._mean(times)
-        self.is_martingale = not factor.speed and factor.volatility > 1e-9
 
     def step(self, date: int, shocks: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return the deviation, the value, and the value over its mean if that is a martingale."""
+        """Return the deviation, the value, and the martingales."""
         self.half = self.decays[date] * self.half + self.spreads[date] * shocks
         deviation = np.concatenate([self.half, -self.half])[None]
         value = self.scale[date] * self.factor.value(deviation) + self.level[date]
-        return deviation, value, value * (1 / self.mean[date]) if self.is_martingale else value[:0]
+        return deviation, value, martingales_of(self.factor, deviation[0], self.times[date])
 
     def snapshots(self, random: np.random.Generator, lag: float) -> Iterator[Snapshot]:
         scale, level = self.factor.ahead(self.times, lag)
@@ -112,7 +119,7 @@ def _with_cost(
         if project_shocks is not None and span > 0:
             # Over a whole step, shocks that fade at different speeds are less alike than in an instant.
             own, other = Factor.of(decision.project).speed, walk.factor.speed
-            both, first, second = (decay_integral(k, span) for k in (own + other, 2 * own, 2 * other))
+            both, first, second = (float(decay_integral(k, span)) for k in (own + other, 2 * own, 2 * other))
             shared = decision.correlation * both / math.sqrt(first * second)
             shocks = shared * project_shocks + math.sqrt(max(1 - shared**2, 0)) * shocks
         deviation, cost, martingales = walk.step(date, shocks)
@@ -133,27 +140,39 @@ def _diffusion(
     values, state = (
         np.ascontiguousarray(np.atleast_3d(table).transpose(1, 2, 0)) for table in (values, state)
     )
-    means = project._mean(every).reshape(len(every), -1, 1)
-    walking = np.zeros(values.shape[1], dtype=bool)
-    if isinstance(project, CorrelatedGBM):
-        walking = np.array([member.volatility > 1e-9 for member in project.members.values()])
+    walks = _random_walks(project, every)
     for row, later in zip(*np.searchsorted(every, [times, times + lag]), strict=True):
-        yield Snapshot(values[row], values[later], state[row], values[row, walking] / means[row, walking])
+        found = [martingales_of(walk, state[row, k] - centre[row], every[row]) for k, walk, centre in walks]
+        yield Snapshot(values[row], values[later], state[row], np.vstack([values[row, :0], *found]))
 
 
-def _sarimax(project: SARIMAX, times: Floats, lag: float, seed: int, pairs: range) -> Iterator[Snapshot]:
-    """The state is the deviation now, and its forecasts for the next date and for a year or the lag ahead."""
+def _random_walks(project: Diffusion, times: Floats) -> list[tuple[int, Factor, Floats]]:
+    """Return each state variable that is the log of a GBM: its number, that factor, and its expected path."""
+    if isinstance(project, TwoFactor):
+        level = GBM(start=1, volatility=project.long_volatility, drift=0)
+        return [(1, Factor.of(level), project._centres(times)[1])]
+    members = project.members.values() if isinstance(project, CorrelatedGBM) else ()
+    return [(k, factor, factor.centre(times)) for k, factor in enumerate(map(Factor.of, members))]
+
+
+def sarimax_steps(project: SARIMAX, years: Floats) -> tuple[Ints, Floats]:
+    """Return the step nearest to each time, and the forecast of the transformed value at that step."""
     if project.coefficients or (project.as_of is None and (project.weekday or project.seasonality)):
         raise InputError(
             "This SARIMAX needs future regressors, or an as_of date for its calendar. Call its simulate "
             "method and pass those paths as the project."
         )
-    as_of, per_year = project.as_of or dt.date(2000, 1, 1), arima.STEPS_PER_YEAR[project.step]
+    as_of = project.as_of or dt.date(2000, 1, 1)
+    steps = np.rint(years * arima.STEPS_PER_YEAR[project.step]).astype(np.int64)
+    dates = arima.dates_of(as_of, np.arange(steps.max() + 1), project.step)
+    return steps, project._walk(as_of, dates, None).centre[steps]
+
+
+def _sarimax(project: SARIMAX, times: Floats, lag: float, seed: int, pairs: range) -> Iterator[Snapshot]:
+    """The state is the deviation now, and its forecasts for the next date and for a year or the lag ahead."""
     horizons = np.array([times, times + lag, np.append(times[1:], times[-1]), times + max(lag, 1)])
-    steps = np.rint(horizons * per_year).astype(np.int64)
-    every = np.arange(steps.max() + 1)
-    centre = project._walk(as_of, arima.dates_of(as_of, every, project.step), None).centre
-    response = project._deviations(np.eye(1, every[-1])[0])
+    steps, centre = sarimax_steps(project, horizons)
+    response = project._deviations(np.eye(1, steps.max()))[0]
     # Shock x (horizon, date): each shock's effect at each horizon. Forecasts know no shock after their date.
     shock = np.arange(1, max(steps[1, -1], 1) + 1)[:, None, None]
     seen = shock <= steps[[0, 1, 0, 0]]
@@ -164,6 +183,6 @@ def _sarimax(project: SARIMAX, times: Floats, lag: float, seed: int, pairs: rang
         parts.append(project._shocks(seed, numbers, len(shock), True) @ effects)
     added = np.concatenate([part[side::2] for side in (0, 1) for part in parts]).T.reshape(*steps.shape, -1)
     for date in range(len(times)):
-        levels = added[:2, date] + centre[steps[:2, date], None]
+        levels = added[:2, date] + centre[:2, date, None]
         value, delivered = arima.restore(levels, project.transform, project.scale)[:, None]
         yield Snapshot(value, delivered, added[[0, 2, 3], date], value[:0])

@@ -2,24 +2,23 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from realopt._base.arrays import Floats, Ints
+from realopt._base.errors import warn
 from realopt._base.limits import MAX_PATHS
-from realopt.market.gbm import GBM
-from realopt.market.mean_reverting import MeanReverting
 from realopt.market.process import Diffusion
 from realopt.market.sarimax import SARIMAX
 from realopt.options import regression, sampling
 from realopt.options.description import Decision
-from realopt.options.factor import Factor
 from realopt.options.given import GivenProject
 from realopt.options.one_factor import LatticeEngine
 from realopt.options.path_boundary import boundary_from_paths
+from realopt.options.pathwise import Moves
 from realopt.options.payoffs import Payoffs, learn
 from realopt.options.policy import Rule, best_policy
 from realopt.options.result import Figure, year_ends
@@ -57,18 +56,15 @@ class SimulationEngine(ABC):
         """Turn figures per path, on the last axis, into figures per independent draw."""
 
     def value(self) -> Figure:
-        return self._means[1 + self._choice_today] if self._acts_today else self._waiting
+        return self.act_now() if self._acts_today else self._waiting
 
-    def act_now(self) -> float:
-        if self.decision.european and self.decision.years > 0:
-            return -math.inf
-        return self._means[1 + self._choice_today].value
+    def act_now(self) -> Figure:
+        return self._means[1 + self._choice_today] if self.decision.open_today else Figure(-math.inf)
 
     def boundary(self) -> tuple[Floats, Floats]:
         if self.decision.has_one_factor:
-            # Paths crowd around their start and seldom reach the boundary, which the lattice finds exactly.
-            return LatticeEngine(self.decision).boundary()
-        first = int(self.decision.european and self.decision.years > 0)
+            return self._lattice.boundary()
+        first = 0 if self.decision.open_today else 1
         return self.times[first:], boundary_from_paths(self._payoffs, self._training())[first:]
 
     def probability(self) -> tuple[Floats, Floats, Floats]:
@@ -84,10 +80,15 @@ class SimulationEngine(ABC):
         return years, figures[1:, :, 0].T, figures[0, :, 1]
 
     def delta(self) -> Figure:
-        return self._sensitivities[0]
+        return self._lattice.delta() if self.decision.has_one_factor else self._sensitivities[0]
 
     def vega(self) -> Figure:
-        return self._sensitivities[1]
+        return self._lattice.vega() if self.decision.has_one_factor else self._sensitivities[1]
+
+    @cached_property
+    def _lattice(self) -> LatticeEngine:
+        """Where a lattice exists it gives the details that paths, crowding near their start, see poorly."""
+        return LatticeEngine(self.decision)
 
     @cached_property
     def _payoffs(self) -> Payoffs:
@@ -108,7 +109,7 @@ class SimulationEngine(ABC):
 
     @property
     def _acts_today(self) -> bool:
-        return self.act_now() > 0 and self.act_now() >= self._waiting.value
+        return self.act_now().value > 0 and self.act_now().value >= self._waiting.value
 
     def _course(self, run: Run) -> tuple[Ints, Ints]:
         if self._acts_today:
@@ -116,7 +117,7 @@ class SimulationEngine(ABC):
         return run.date, run.choice
 
     def _average(self, figures: Callable[[Run], Floats], *, keep: bool = False) -> list[Figure]:
-        """Average figure x path over all runs. Sums are taken about the first draw, so constants stay exact."""
+        """Average figure x path over all runs. Sums start from the first draw, so constants stay exact."""
         count, first, total, squares = 0, None, np.zeros(1), np.zeros(1)
         for run in self._runs(keep=keep):
             draws = self._independent(figures(run))
@@ -133,56 +134,8 @@ class SimulationEngine(ABC):
     @cached_property
     def _sensitivities(self) -> list[Figure]:
         """Delta and vega, path by path. A best policy's own change has no first-order effect."""
-        moves = _Moves.of(self.decision, self.times, self._training())
-
-        def effects(run: Run) -> Floats:
-            date, choice = self._course(run)
-            delta, vega = np.zeros((2, len(date)))
-            for number in np.unique(date[date >= 0]):
-                slopes = self._payoffs.slopes[number][:, None]
-                weights = slopes * ((date == number) & (choice == np.arange(len(slopes))[:, None]))
-                delivered = run.snapshots[number].delivered
-                delta += (weights * moves.with_start(number, delivered)).sum(axis=0)
-                # The moves average zero, so centring the weights changes only the standard error.
-                shares = delivered / delivered.sum(axis=1, keepdims=True) if moves.positive else 1 / len(date)
-                weights -= (weights * shares).sum(axis=1, keepdims=True)
-                vega += (weights * moves.with_volatility(delivered)).sum(axis=0)
-            return np.array([delta, vega])
-
-        return self._average(effects, keep=True)
-
-
-@dataclass(frozen=True, eq=False)
-class _Moves:
-    """How the value that is delivered moves with today's value and with volatility, its mean held still."""
-
-    positive: bool  # then it moves in proportion, and volatility is that of its logarithm
-    start: float
-    lasting: Floats  # per date: the share of today's move that is left on delivery
-    volatility: Floats  # member x 1
-
-    @classmethod
-    def of(cls, decision: Decision, times: Floats, snapshots: list[Snapshot]) -> "_Moves":
-        project, start = decision.project, float(snapshots[0].value[0].mean())
-        if isinstance(project, GBM | MeanReverting):
-            factor = Factor.of(project)
-            lasting = np.exp(-factor.speed * (times + decision.lag_years))
-            return cls(factor.log, start, lasting, np.array([[factor.volatility]]))
-        positive = all(min(s.value.min(), s.delivered.min()) > 0 for s in snapshots)
-        last = np.log(snapshots[-1].value) if positive else snapshots[-1].value
-        volatility = last.std(axis=1, keepdims=True) * regression.varies(last)[:, None]
-        return cls(positive, start, np.ones(len(times)), volatility / math.sqrt(times[-1] or 1))
-
-    def with_start(self, date: int, delivered: Floats) -> Floats:
-        return self.lasting[date] * (delivered / self.start if self.positive else np.ones(delivered.shape))
-
-    def with_volatility(self, delivered: Floats) -> Floats:
-        if self.positive:
-            logs = np.log(np.maximum(delivered, 1e-300) / delivered[:, :1])
-            move = delivered * (logs - np.average(logs, axis=1, weights=delivered, keepdims=True))
-        else:
-            move = delivered - delivered.mean(axis=1, keepdims=True)
-        return move / np.where(self.volatility > 0, self.volatility, math.inf)
+        moves, slopes = Moves.of(self.decision, self.times, self._training()), self._payoffs.slopes
+        return self._average(lambda run: moves.effects(slopes, run.snapshots, *self._course(run)), keep=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -192,12 +145,18 @@ class DrawnPaths(SimulationEngine):
     paths: int
     seed: int
 
+    _FITTED_SHARE = 1 / 2  # paths for the policy, over those for its value
+
     def _independent(self, figures: Floats) -> Floats:
         half = figures.shape[-1] // 2
         return (figures[..., :half] + figures[..., half:]) / 2
 
     def _training(self) -> list[Snapshot]:
-        paths = min(max(self.paths // 5, 10_000), _MOST_FITTED, 2 * _CELLS_AT_ONCE // len(self.times))
+        paths = min(
+            max(int(self.paths * self._FITTED_SHARE), 10_000),
+            _MOST_FITTED,
+            2 * _CELLS_AT_ONCE // len(self.times),
+        )
         return list(
             sampling.draw(self.decision, self.times, self.seed, range(MAX_PATHS, MAX_PATHS + paths // 2))
         )
@@ -205,12 +164,14 @@ class DrawnPaths(SimulationEngine):
     @cached_property
     def _policy(self) -> tuple[dict[int, Rule], Floats]:
         """Each later date's rule, and the weights of the martingales as control variates."""
-        rules, learner = learn(self._payoffs, self._training())
+        snapshots = self._training()
+        _warn_if_long_tailed(self.decision, snapshots[-1])
+        rules, learner = learn(self._payoffs, snapshots)
         weights = np.zeros(len(learner.stopped))
         # A right to invest inherits the project's long upper tail, which the control takes out again.
         # A right to abandon has none, and the control would bring one in.
         if self.decision.rising and rules:
-            terms = self._independent(np.vstack([np.ones(len(learner.later)), learner.stopped - 1]))
+            terms = self._independent(np.vstack([np.ones(len(learner.later)), learner.stopped]))
             weights = regression.solve(terms, self._independent(learner.later)[None])[1:, 0]
         return rules, weights
 
@@ -218,19 +179,17 @@ class DrawnPaths(SimulationEngine):
         pairs = math.ceil(self.paths / 2)
         runs = math.ceil(pairs / min(_CELLS_AT_ONCE // len(self.times) // 2, 8_192))
         for number in range(runs):
-            some = range(pairs * number // runs, pairs * (number + 1) // runs)
-            snapshots = sampling.draw(self.decision, self.times, self.seed, some)
-            yield self._follow(snapshots, 2 * len(some), keep)
+            yield self._run(range(pairs * number // runs, pairs * (number + 1) // runs), keep)
 
-    def _follow(self, snapshots: Iterable[Snapshot], paths: int, keep: bool) -> Run:
-        (rules, control), kept = self._policy, []
+    def _run(self, pairs: range, keep: bool) -> Run:
+        (rules, control), paths, kept = self._policy, 2 * len(pairs), []
         acted_on, choices, realised = np.full(paths, -1), np.zeros(paths, np.int64), np.zeros(paths)
         waiting = np.ones(paths, dtype=bool)
-        for date, snapshot in enumerate(snapshots):
+        for date, snapshot in enumerate(sampling.draw(self.decision, self.times, self.seed, pairs)):
             kept += [snapshot] if keep else []
             payoffs = self._payoffs.on(date, snapshot)
             if date == 0:
-                today = self._today(payoffs)
+                today = self._today(paths) if isinstance(self.decision.project, Diffusion) else payoffs
                 continue
             expected = rules[date].expected(payoffs, snapshot.state)
             best = expected[0] if len(expected) == 1 else expected.max(axis=0)
@@ -240,16 +199,15 @@ class DrawnPaths(SimulationEngine):
             realised[acting] = payoffs[choice, acting]
             if control.any():
                 ending = np.append(acting, np.flatnonzero(waiting)) if date == len(rules) else acting
-                realised[ending] -= control @ (snapshot.martingales[:, ending] - 1)
+                realised[ending] -= control @ snapshot.martingales[:, ending]
         return Run(acted_on, choices, realised, today, kept)
 
-    def _today(self, payoffs: Floats) -> Floats:
-        """Replace today's simulated payoffs by their expectation, where a formula gives it."""
-        if not isinstance(self.decision.project, Diffusion):
-            return payoffs
+    def _today(self, paths: int) -> Floats:
+        """Return today's payoffs as their exact expectation."""
+        assert isinstance(self.decision.project, Diffusion)
         mean = self.decision.project._mean(np.array([self.decision.lag_years])).ravel()
         expected = self._payoffs.slopes[0] * mean - self._payoffs.costs[0]
-        return np.broadcast_to(expected[:, None], payoffs.shape)
+        return np.broadcast_to(expected[:, None], (len(expected), paths))
 
 
 @dataclass(frozen=True, eq=False)
@@ -260,21 +218,32 @@ class OwnPaths(SimulationEngine):
         return figures
 
     def _training(self) -> list[Snapshot]:
-        return self._run.snapshots
+        return self._only_run.snapshots
 
     def _runs(self, *, keep: bool) -> Iterator[Run]:
-        yield self._run
+        yield self._only_run
 
     @cached_property
-    def _run(self) -> Run:
+    def _only_run(self) -> Run:
         assert isinstance(self.decision.project, GivenProject)
         snapshots = sampling.given(self.decision.project, self.times, self.decision.lag_years)
+        _warn_if_long_tailed(self.decision, snapshots[-1])
         payoffs = np.array([self._payoffs.on(date, snapshot) for date, snapshot in enumerate(snapshots)])
         state = np.array([snapshot.state for snapshot in snapshots])
         later = (table[1:].transpose(2, 0, 1) for table in (payoffs, state))
         policy = best_policy(*later, groups=np.arange(payoffs.shape[2]), known=self._payoffs.known)
         date = np.where(policy.date < 0, -1, policy.date + 1)
         return Run(date, policy.choice, policy.realised, payoffs[0], snapshots)
+
+
+def _warn_if_long_tailed(decision: Decision, last: Snapshot) -> None:
+    if decision.has_one_factor or not decision.rising or last.delivered.min() <= 0:
+        return
+    if (spread := np.log(last.delivered).std(axis=1).max()) > 2:
+        warn(
+            f"By the last date the log of the project's value has a standard deviation of {spread:.1f}, so "
+            "the figures rest on a few extreme paths and their standard errors may be too small."
+        )
 
 
 def default_paths(decision: Decision) -> int:

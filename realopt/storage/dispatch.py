@@ -90,7 +90,16 @@ def dispatch(
     if reserve is not None:
         policy = replace(policy, reserve=reserve._terms(index))
     _check_horizon(store, steps, whole, policy)
-    problem = _Problem(store, Device.of(store, import_mw), steps, policy, index, price_rows, generation_rows)
+    problem = _Problem(
+        store,
+        Device.of(store, import_mw),
+        steps,
+        policy,
+        index,
+        price_rows,
+        generation_rows,
+        generation is not None,
+    )
 
     if reserve is not None or (whole and store.max_cycles_per_day is not None and len(days) > 1):
         return _schedule(store, names, *problem.by_programme(whole, export_mw))
@@ -171,6 +180,7 @@ class _Problem:
     index: pd.DatetimeIndex
     prices: Floats
     generation: Floats
+    has_plant: bool
 
     @property
     def floor_mwh(self) -> float:
@@ -184,11 +194,13 @@ class _Problem:
         def run(path: int) -> Floats:
             prices, generation = self.prices[path : path + WIDTH], self.generation[path : path + WIDTH]
             ones, totals = np.ones(len(prices)), np.zeros((len(prices), TOTALS))
-            jobs = Jobs(np.arange(len(prices), dtype=np.int64), self.store._room_mwh * ones, ones)
+            jobs = Jobs(
+                np.arange(len(prices), dtype=np.int64), self.store._room_mwh * ones, ones * self.has_plant
+            )
             for day in range(0, days, DAYS_PER_CALL):
                 span = Span(day, min(day + DAYS_PER_CALL, days), days, self.policy.look_ahead_days)
                 totals = engine.run(span, jobs, prices, generation, totals, moves)
-            return np.pad(totals, [(0, 0), (0, 2)])
+            return totals
 
         # One path runs in this thread, where Ctrl-C is heard between calls.
         if single:
@@ -219,7 +231,10 @@ class _Problem:
 
 
 def _schedule(store: Storage, names: pd.Index | None, totals: Floats, frame: FrameBuilder | None) -> Schedule:
-    sales, purchases, exported, imported, charged, discharged, _, availability, activation = totals.T
+    if not np.isfinite(totals).all():
+        raise InputError("prices and sizes are too large to be multiplied. Check their units.")
+    sales, purchases, exported, imported, charged, discharged, _, *reserve = totals.T
+    availability, activation = reserve or np.zeros((2, len(totals)))
     variable_cost = store.variable_cost * (charged + discharged)
     figures = {
         "margin": sales - purchases - variable_cost + availability + activation,

@@ -9,48 +9,51 @@ import math
 from typing import NamedTuple
 
 from realopt._base.arrays import Floats, Ints
-from realopt.storage.lanes import helper
+from realopt.storage.lanes import helper, inlined
 from realopt.storage.offers import (
     BUY,
     BUY_MORE,
-    BUY_MORE_MWH,
     BUY_MWH,
     SELL,
     SELL_MORE,
     SELL_MORE_MWH,
     SELL_MWH,
     Device,
+    clip,
     offers,
 )
-from realopt.storage.piecewise import Noise, X, Y, put, traded, trimmed, upper, value_at
-from realopt.storage.thresholds import MOST_TOLLS, Window, prohibitive
+from realopt.storage.piecewise import Noise, Pool, put, traded, trimmed, upper, value_at
+from realopt.storage.thresholds import MOST_TOLLS, ROUNDING, Window, capped_steps, most_carried, prohibitive
 
 # The further columns of ``table[step, column]``. A move is the change in stored energy, and a side is
-# 1 where a step may only charge and -1 where it may only discharge.
-LIMIT, KEPT, TOLL, SIDE, MOVE, OVER, UNDER, BEST, FIELDS = range(8, 17)
+# 1 where a step may only charge and -1 where it may only discharge. From PEAK on are the four
+# levels toward which the tiers trade.
+PEAK = 8
+LIMIT, KEPT, TOLL, SIDE, MOVE, OVER, UNDER, BEST, FIELDS = range(12, 21)
 # With a cycle cap, branching stops this near to the optimum, or else after this many branches.
 GAP, MOST_BRANCHES = 1e-4, 400
 
 
 class Scratch(NamedTuple):
     table: Floats
-    pool: Floats  # the value functions of all steps, the last step's first
+    pool: Pool  # the value functions of all steps, the last step's first
     marks: Ints  # [step]: the row of the pool at which its value function stops
     branches: Ints  # the steps whose side is fixed: plus one, and negated once both sides are tried
     full: Ints  # one flag: the pool was too small, and the result is void
 
 
-@helper
+@inlined
 def post_step(
     table: Floats, t: int, device: Device, window: Window, price: float, generation: float, room: float
 ) -> None:
     tiers = offers(device, window.hours[t], price, generation, window.export_mw[t])
     for column in range(len(tiers)):
         table[t, column] = tiers[column]
-    table[t, LIMIT], table[t, KEPT], table[t, TOLL], table[t, SIDE] = room, window.kept[t], 0.0, 0.0
+    table[t, LIMIT], table[t, KEPT] = min(room, most_carried(device, window, t)), window.kept[t]
+    table[t, TOLL] = table[t, SIDE] = 0.0
 
 
-@helper
+@inlined
 def _gain(table: Floats, t: int, move: float) -> float:
     if move > 0:
         first = min(move, table[t, BUY_MWH])
@@ -59,12 +62,14 @@ def _gain(table: Floats, t: int, move: float) -> float:
     return first * table[t, SELL] - (move + first) * table[t, SELL_MORE] + move * table[t, TOLL]
 
 
-@helper
-def _burning_pays(table: Floats, t: int) -> bool:
-    return table[t, BUY] < table[t, SELL] - table[t, TOLL]
+@inlined
+def _amount(table: Floats, t: int, tier: int) -> float:
+    """Return the most that a tier can add to the store: negative for selling, zero on a closed side."""
+    sign = 1.0 if tier < SELL else -1.0
+    return sign * table[t, tier + 1] if sign * table[t, SIDE] >= 0 else 0.0
 
 
-@helper
+@inlined
 def _noise(table: Floats, steps: int) -> Noise:
     room = reach = dearest = 0.0
     for t in range(steps):
@@ -73,52 +78,90 @@ def _noise(table: Floats, steps: int) -> Noise:
     return Noise(1e-12 * min(room, reach), 1e-12 * min(room, reach) * dearest)
 
 
-@helper
-def _step_back(table: Floats, t: int, pool: Floats, first: int, stop: int, noise: Noise) -> int:
+@inlined
+def _step_back(table: Floats, t: int, pool: Pool, first: int, stop: int, noise: Noise) -> int:
     """Append the value of the energy held before step ``t``, given that of the energy held after it."""
-    a, a_stop, free = first, stop, stop
-    for tier in (BUY, BUY_MORE):
-        if table[t, tier + 1] > 0 and table[t, SIDE] >= 0:
-            a, a_stop = free, traded(pool, a, a_stop, table[t, tier], -table[t, tier + 1], 0.0, free, noise)
-            free = a_stop
-    apart = a != first and table[t, SIDE] == 0 and table[t, SELL_MWH] > 0 and _burning_pays(table, t)
-    b, b_stop = (first, stop) if apart else (a, a_stop)
-    for tier in (SELL, SELL_MORE):
-        if table[t, tier + 1] > 0 and table[t, SIDE] <= 0:
-            price = table[t, tier] - table[t, TOLL]
-            b, b_stop = free, traded(pool, b, b_stop, price, 0.0, table[t, tier + 1], free, noise)
-            free = b_stop
+    apart = (
+        table[t, BUY] < table[t, SELL] - table[t, TOLL]
+        and _amount(table, t, BUY) * _amount(table, t, SELL) < 0
+    )
+    a, a_stop, b, b_stop, free = first, stop, first, stop, stop
+    for tier in range(BUY, PEAK, 2):
+        if apart and tier == SELL:
+            a, a_stop, b, b_stop = b, b_stop, first, stop
+        amount, peak = _amount(table, t, tier), 0.0
+        if amount != 0:
+            price = table[t, tier] - (table[t, TOLL] if amount < 0 else 0.0)
+            b_stop, peak = traded(pool, b, b_stop, price, min(-amount, 0.0), max(-amount, 0.0), free, noise)
+            b, free = free, b_stop
+        table[t, PEAK + tier // 2] = math.nan if apart else peak
     if apart:
         b, b_stop = free, upper(pool, a, a_stop, b, b_stop, free, noise)
     return trimmed(pool, b, b_stop, table[t, KEPT], table[t - 1, LIMIT], stop, noise)
 
 
+@inlined
+def _move_to_peaks(table: Floats, t: int, stored: float) -> float:
+    """Return the best move where each tier has one level to trade toward."""
+    level = stored
+    for tier in range(SELL_MORE, -1, -2):
+        amount = _amount(table, t, tier)
+        level = clip(table[t, PEAK + tier // 2], level + min(amount, 0.0), level + max(amount, 0.0))
+    return level - stored
+
+
 @helper
 def _best_move(
-    table: Floats, t: int, stored: float, pool: Floats, first: int, stop: int, noise: Noise
+    table: Floats, t: int, stored: float, pool: Pool, first: int, stop: int, noise: Noise
 ) -> float:
     """Return the smallest of the best moves. One of them lies on a corner of the gain or of the value."""
-    most_in = table[t, BUY_MWH] + table[t, BUY_MORE_MWH] if table[t, SIDE] >= 0 else 0.0
-    most_out = table[t, SELL_MWH] + table[t, SELL_MORE_MWH] if table[t, SIDE] <= 0 else 0.0
-    low, high = -min(most_out, stored), min(most_in, pool[stop - 1, X] - stored)
+    low = max(_amount(table, t, SELL) + _amount(table, t, SELL_MORE), -stored)
+    high = min(_amount(table, t, BUY) + _amount(table, t, BUY_MORE), pool[stop - 1].x - stored)
     best, best_worth = low, -math.inf
     corners = (0.0, low, high, table[t, BUY_MWH], -table[t, SELL_MWH])
     for index in range(first - len(corners), stop):
-        move = pool[index, X] - stored if index >= first else corners[first - 1 - index]
+        move = pool[index].x - stored if index >= first else corners[first - 1 - index]
         if low <= move <= high:
-            later = pool[index, Y] if index >= first else value_at(pool, first, stop, stored + move)
+            later = pool[index].y if index >= first else value_at(pool, first, stop, stored + move)
             worth = _gain(table, t, move) + later
             if worth > best_worth + noise.y or (worth >= best_worth - noise.y and abs(move) < abs(best)):
                 best, best_worth = move, worth
     return best
 
 
+@inlined
+def _worthless(pool: Pool, first: int, stop: int) -> bool:
+    highest = 0.0
+    for row in range(first, stop):
+        highest = max(highest, pool[row].y)
+    return highest <= 0
+
+
+@inlined
+def _settled_steps(table: Floats, steps: int, stored: float) -> int:
+    """Count the steps before the first negative cost, if MOVE leaves the store empty there.
+
+    Until then nothing is paid for buying, so nobody buys energy that will be worthless.
+    """
+    if stored > 0:
+        return 0
+    for t in range(steps):
+        if table[t, BUY] < 0:
+            return t if stored <= ROUNDING * table[t, SELL_MWH] else 0
+        stored = stored * table[t, KEPT] + table[t, MOVE]
+    return 0
+
+
 @helper
-def solve(scratch: Scratch, steps: int, stored: float) -> bool:
-    """Fill MOVE with the best schedule. Return whether it ends empty."""
+def solve(scratch: Scratch, steps: int, stored: float, settled: int) -> bool:
+    """Fill MOVE with the best schedule. Return whether it ends empty.
+
+    The first ``settled`` moves are kept if the energy held after them proves to be worthless.
+    """
     table, pool, marks = scratch.table, scratch.pool, scratch.marks
     noise = _noise(table, steps)
     marks[steps], marks[steps - 1] = 0, put(pool, 0, 0.0, 0.0, 0.0)
+    start = 0
     for t in range(steps - 1, 0, -1):
         first, stop = marks[t + 1], marks[t]
         # Each of the four tiers at most doubles the points, and needs as much again as scratch.
@@ -126,47 +169,56 @@ def solve(scratch: Scratch, steps: int, stored: float) -> bool:
             scratch.full[0] = 1
             return False
         marks[t - 1] = _step_back(table, t, pool, first, stop, noise)
-    for t in range(steps):
+        if t == settled and _worthless(pool, stop, marks[t - 1]):
+            start = t
+            break
+    for t in range(start, steps):
         stored *= table[t, KEPT]
-        table[t, MOVE] = _best_move(table, t, stored, pool, marks[t + 1], marks[t], noise)
+        if t == 0 or math.isnan(
+            table[t, PEAK] + table[t, PEAK + 1] + table[t, PEAK + 2] + table[t, PEAK + 3]
+        ):
+            table[t, MOVE] = _best_move(table, t, stored, pool, marks[t + 1], marks[t], noise)
+        else:
+            table[t, MOVE] = _move_to_peaks(table, t, stored)
         stored = max(stored + table[t, MOVE], 0.0)
     return stored <= 1e3 * noise.x
 
 
-@helper
+@inlined
 def _copy(table: Floats, steps: int, source: int, target: int) -> None:
     for t in range(steps):
         table[t, target] = table[t, source]
 
 
-@helper
-def _set(table: Floats, steps: int, column: int, value: float) -> None:
-    for t in range(steps):
+@inlined
+def _set(table: Floats, first: int, stop: int, column: int, value: float) -> None:
+    for t in range(first, stop):
         table[t, column] = value
 
 
-@helper
-def _outcome(table: Floats, steps: int, tolled: int) -> tuple:
-    """Return the gain of MOVE, and the MWh that it draws in the first ``tolled`` steps."""
-    gain = drawn = 0.0
+@inlined
+def _total_gain(table: Floats, steps: int) -> float:
+    gain = 0.0
     for t in range(steps):
         gain += _gain(table, t, table[t, MOVE])
-        drawn += max(-table[t, MOVE], 0.0) if t < tolled else 0.0
-    return gain, drawn
+    return gain
 
 
 @helper
-def _solve_at(scratch: Scratch, steps: int, stored: float, tolled: int, toll: float) -> tuple:
-    _set(scratch.table, tolled, TOLL, toll)
-    feasible = solve(scratch, steps, stored)
-    _set(scratch.table, tolled, TOLL, 0.0)
-    gain, drawn = _outcome(scratch.table, steps, tolled)
-    return gain, drawn, feasible
+def _solve_at(scratch: Scratch, steps: int, stored: float, first: int, stop: int, toll: float) -> tuple:
+    """Solve with a toll on some steps. Return the gain before it, their MWh, and whether it ends empty."""
+    table = scratch.table
+    _set(table, first, stop, TOLL, toll)
+    feasible, drawn = solve(scratch, steps, stored, 0), 0.0
+    _set(table, first, stop, TOLL, 0.0)
+    for t in range(first, stop):
+        drawn += max(-table[t, MOVE], 0.0)
+    return _total_gain(table, steps), drawn, feasible
 
 
 @helper
 def _solve_within(
-    scratch: Scratch, device: Device, steps: int, stored: float, tolled: int, most_mwh: float
+    scratch: Scratch, device: Device, steps: int, stored: float, first: int, stop: int, most_mwh: float
 ) -> tuple:
     """Search the toll as `thresholds` does. Return it, and a bound that no schedule's gain exceeds.
 
@@ -174,22 +226,26 @@ def _solve_within(
     in which the other discharges.
     """
     table = scratch.table
-    over_gain, over_mwh, feasible = _solve_at(scratch, steps, stored, tolled, 0.0)
+    over_gain, over_mwh, feasible = _solve_at(scratch, steps, stored, first, stop, 0.0)
     _copy(table, steps, MOVE, OVER)
-    _set(table, steps, UNDER, 0.0)
-    if over_mwh <= most_mwh or not feasible:
+    _set(table, 0, steps, UNDER, 0.0)
+    if over_mwh <= most_mwh * (1 + ROUNDING) or not feasible:
         return 0.0, over_gain if feasible else -math.inf
     toll = under_gain = under_mwh = dearest = 0.0
     if stored > 0:
         for t in range(steps):
             dearest = max(dearest, abs(table[t, BUY]), abs(table[t, SELL]))
-        under_gain, under_mwh, _ = _solve_at(scratch, steps, stored, tolled, prohibitive(dearest, device))
+        under_gain, under_mwh, _ = _solve_at(
+            scratch, steps, stored, first, stop, prohibitive(dearest, device)
+        )
         _copy(table, steps, MOVE, UNDER)
         if under_mwh >= most_mwh:
             return 0.0, under_gain if under_mwh <= most_mwh * (1 + 1e-9) else -math.inf
     for _ in range(MOST_TOLLS):
         toll = (over_gain - under_gain) / (over_mwh - under_mwh)
-        gain, drawn, _ = _solve_at(scratch, steps, stored, tolled, toll)
+        gain, drawn, _ = _solve_at(scratch, steps, stored, first, stop, toll)
+        if abs(drawn - most_mwh) <= most_mwh * ROUNDING:
+            return toll, gain
         if gain - over_gain - toll * (drawn - over_mwh) <= 1e-10 * abs(over_gain):
             break
         if drawn > most_mwh:
@@ -214,19 +270,26 @@ def _worst_clash(table: Floats, steps: int) -> int:
 
 
 @helper
-def plan_one(scratch: Scratch, device: Device, window: Window, stored: float) -> None:
+def plan_one(scratch: Scratch, device: Device, window: Window, stored: float, relaxed: bool) -> None:
     """Fill BEST with the schedule of the posted steps, with the cycle cap as in `plan_lanes`.
 
+    ``relaxed`` says that MOVE holds the optimum of the linear programme, whose start may be kept.
     Where the blend falls short of its bound, branch on the side of a step in which its parts clash.
     """
     table, branches, steps = scratch.table, scratch.branches, len(window.hours)
-    if window.days > 1 and device.daily_mwh < math.inf:
-        later, _ = _solve_within(scratch, device, steps, stored, steps, device.daily_mwh * window.days)
-        _set(table, steps, TOLL, later)
+    if device.daily_mwh == math.inf:
+        solve(scratch, steps, stored, _settled_steps(table, steps, stored) if relaxed else 0)
+        _copy(table, steps, MOVE, BEST)
+        return
+    for stage in range(2 if window.days > 1 else 0):
+        first, stop, days = capped_steps(window, stage)
+        toll, _ = _solve_within(scratch, device, steps, stored, first, stop, days * device.daily_mwh)
+        _set(table, first, stop, TOLL, toll)
+    first, stop, _ = capped_steps(window, 2)
     best, depth = -math.inf, 0
     for branch in range(MOST_BRANCHES):
-        _, bound = _solve_within(scratch, device, steps, stored, window.today, device.daily_mwh)
-        gain, _ = _outcome(table, steps, 0)
+        _, bound = _solve_within(scratch, device, steps, stored, first, stop, device.daily_mwh)
+        gain = _total_gain(table, steps)
         if branch == 0 or (gain > best and bound > -math.inf):
             best = gain
             _copy(table, steps, MOVE, BEST)

@@ -14,7 +14,7 @@ from realopt._base.compiled import kernel
 
 # The most by which two nodes differ in room or plant size, and by which a plan lies off the line
 # between them. Both are relative.
-WIDEST, FURTHEST = 0.08, 0.002
+WIDEST, FURTHEST = 0.1, 0.002
 # The rows of ``state[row, plan, path]``.
 AGE_MONTHS, CYCLES, RETIRED, ROOM_MWH, CARRIED_MWH, STATES = range(6)
 # The columns of ``ledger[plan, path, month, column]``. The first nine are the totals of a dispatch.

@@ -12,10 +12,11 @@ from numba.extending import register_jitable
 
 from realopt._base.arrays import Floats, Ints
 from realopt._base.compiled import kernel
-from realopt.storage.envelopes import BEST, FIELDS, MOST_BRANCHES, Scratch, plan_one, post_step
+from realopt.storage.envelopes import BEST, FIELDS, MOST_BRANCHES, MOVE, Scratch, plan_one, post_step
 from realopt.storage.lanes import WIDTH, helper, load, save, spread
 from realopt.storage.offers import Device, clip, net_export
-from realopt.storage.thresholds import BOUGHT, COLUMNS, GENERATION, PRICE, ROOM, SOLD, Window, plan_lanes
+from realopt.storage.piecewise import POINT
+from realopt.storage.thresholds import BOUGHT, COLUMNS, GENERATION, PRICE, SOLD, Window, plan_lanes
 
 # The columns of ``totals[job, column]``. CARRIED is the energy above the floor, before and after a run.
 SALES, PURCHASES, EXPORTED, IMPORTED, CHARGED, DISCHARGED, CARRIED, TOTALS = range(8)
@@ -53,42 +54,37 @@ class Span(NamedTuple):
 def _window(steps: Steps, span: Span, day: int) -> Window:
     days = min(span.look_ahead + 1, span.end - day)
     a, b = steps.first[day], steps.first[day + days]
-    return Window(steps.hours[a:b], steps.kept[a:b], steps.export_mw[a:b], steps.first[day + 1] - a, days)
+    today, two_days = steps.first[day + 1] - a, steps.first[day + min(days, 2)] - a
+    return Window(steps.hours[a:b], steps.kept[a:b], steps.export_mw[a:b], today, two_days, days)
 
 
 @helper
 def _gather(
     work: Floats, prices: Floats, output: Floats, start: int, count: int, jobs: Jobs, job: int
 ) -> None:
-    """Copy steps into the lanes. Spare lanes repeat the last job."""
-    for lane in range(WIDTH):
-        own = min(job + lane, len(jobs.path) - 1)
-        price, per_unit, plant_mw = (
-            prices[jobs.path[own], start:],
-            output[jobs.path[own], start:],
-            jobs.plant_mw[own],
-        )
+    """Copy steps into the lanes, from one job on."""
+    for lane in range(min(WIDTH, len(jobs.path) - job)):
+        path, plant_mw = jobs.path[job + lane], jobs.plant_mw[job + lane]
+        price, per_unit = prices[path, start:], output[path, start:]
         for t in range(count):
-            work[t, PRICE, lane], work[t, GENERATION, lane] = price[t], per_unit[t] * plant_mw
+            work[t, PRICE, lane] = price[t]
+        for t in range(count if plant_mw else 0):
+            work[t, GENERATION, lane] = per_unit[t] * plant_mw
 
 
 @helper
 def _plan(work: Floats, state: Floats, scratch: Scratch, device: Device, window: Window, lanes: int) -> None:
     """Fill BOUGHT and SOLD for the first day of the window."""
-    count, room = len(window.hours), load(state, 1, 0)
-    for t in range(count):
-        save(work, t, ROOM, room)
-    if window.days > 1:  # carry no more than the cycle cap lets the remaining days draw
-        save(work, window.today - 1, ROOM, min(room, device.daily_mwh * (window.days - 1)))
-    unsolved = -1
-    if count <= MOST_STEPS_IN_LANES:
-        unsolved = plan_lanes(work, device, window, load(state, 0, CARRIED))
+    count, relaxed, unsolved = len(window.hours), len(window.hours) <= MOST_STEPS_IN_LANES, -1
+    if relaxed:
+        unsolved = plan_lanes(work, device, window, load(state, 0, CARRIED), load(state, 1, 0))
     for lane in range(lanes):
         if unsolved >> lane & 1:
             for t in range(count):
                 price, generation = work[t, PRICE, lane], work[t, GENERATION, lane]
-                post_step(scratch.table, t, device, window, price, generation, work[t, ROOM, lane])
-            plan_one(scratch, device, window, state[0, CARRIED, lane])
+                post_step(scratch.table, t, device, window, price, generation, state[1, 0, lane])
+                scratch.table[t, MOVE] = work[t, BOUGHT, lane] - work[t, SOLD, lane]
+            plan_one(scratch, device, window, state[0, CARRIED, lane], relaxed)
             for t in range(window.today):
                 work[t, BOUGHT, lane], work[t, SOLD, lane] = scratch.table[t, BEST], 0.0
 
@@ -132,7 +128,7 @@ def _aligned(rows: int, columns: int) -> Floats:
 @register_jitable
 def _scratch(count: int, points: int) -> Scratch:
     marks, branches = np.zeros(count + 1, np.int64), np.zeros(MOST_BRANCHES, np.int64)
-    return Scratch(np.zeros((count, FIELDS)), np.empty((points, 3)), marks, branches, np.zeros(1, np.int64))
+    return Scratch(np.zeros((count, FIELDS)), np.empty(points, POINT), marks, branches, np.zeros(1, np.int64))
 
 
 @register_jitable
@@ -160,11 +156,11 @@ def _run_days(
     work, state, scratch = _aligned(longest, COLUMNS), _aligned(2, TOTALS), _scratch(longest, points)
     for job in range(0, len(jobs.path), WIDTH):
         lanes, cursor = min(WIDTH, len(jobs.path) - job), 0
-        for lane in range(WIDTH):
-            own = job + min(lane, lanes - 1)
-            state[1, 0, lane] = jobs.room_mwh[own]
+        state[:], work[:, PRICE : GENERATION + 1] = 0.0, 0.0
+        for lane in range(lanes):
+            state[1, 0, lane] = jobs.room_mwh[job + lane]
             for column in range(TOTALS):
-                state[0, column, lane] = totals[own, column]
+                state[0, column, lane] = totals[job + lane, column]
         for day in range(span.first, span.stop):
             window, start = _window(steps, span, day), steps.first[day]
             if expected_prices.size:

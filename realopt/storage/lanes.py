@@ -23,6 +23,9 @@ _FLAGS = ir.VectorType(ir.IntType(1), WIDTH)
 # For what a kernel calls. Such a function allocates nothing, and counting references to its arrays
 # would take longer than its work.
 helper: Callable[[Callable[..., Any]], Any] = register_jitable(_nrt=False, error_model="numpy")
+inlined: Callable[[Callable[..., Any]], Any] = register_jitable(
+    _nrt=False, error_model="numpy", forceinline=True
+)
 
 
 class _LanesType(types.Type):
@@ -72,6 +75,7 @@ _define([operator.le], _mask, lambda builder, a, b: builder.fcmp_ordered("<=", a
 _define([operator.gt], _mask, lambda builder, a, b: builder.fcmp_ordered(">", a, b))
 _define([operator.ge], _mask, lambda builder, a, b: builder.fcmp_ordered(">=", a, b))
 _define([operator.and_], _mask, ir.IRBuilder.and_, operand=_mask)
+_define([operator.or_], _mask, ir.IRBuilder.or_, operand=_mask)
 
 
 @intrinsic

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from realopt.storage.lanes import Lanes, helper, where
+from realopt.storage.lanes import Lanes, inlined, where
 from realopt.storage.store import Storage
 
 # The columns that `offers` fills: two tiers to buy and two to sell, the better one first. Prices and
@@ -38,12 +38,12 @@ class Device(NamedTuple):
         )
 
 
-@helper
+@inlined
 def clip(value: Lanes, low: Lanes, high: Lanes) -> Lanes:
     return min(max(value, low), high)
 
 
-@helper
+@inlined
 def offers(device: Device, hours: float, price: Lanes, generation: Lanes, export_mw: float) -> tuple:
     """Return the tiers of one step.
 
@@ -75,7 +75,7 @@ def offers(device: Device, hours: float, price: Lanes, generation: Lanes, export
     )
 
 
-@helper
+@inlined
 def net_export(price: Lanes, generation: Lanes, outflow: Lanes, export_mw: float, import_mw: float) -> Lanes:
     """Return the best flow to the grid, given the store's: a negative price curtails all it can."""
     return where(price < 0.0, max(outflow, -import_mw), min(generation + outflow, export_mw))

@@ -95,9 +95,20 @@ def operate(
     if store is not None and stored:
         life, count = _life(store, ageing), len(stored)
         dates = np.array([(plans[i].store_start, plans[i].end) for i in order[:count]], np.int64)
-        months = _Months(store, site, timeline, limits, prices, output, policy, numbers or range(len(prices)))
+        months = _Months(
+            store,
+            site,
+            timeline,
+            limits,
+            prices,
+            output,
+            policy,
+            range(len(prices)) if numbers is None else numbers,
+        )
         months.run(life, dates, sizes[:count], np.array(order[:count]) == stored[0], ledger[:count])
         cycles_per_mwh = life.cycles_per_mwh
+    if not np.isfinite(ledger.sum()):
+        raise InputError("A path's prices or output are not finite. Check the market's volatility and drift.")
     return [_operation(ledger[order.index(i)], cycles_per_mwh, policy) for i in range(len(plans))]
 
 
@@ -216,7 +227,7 @@ class _Months:
         state, ends = np.zeros((fleet.STATES, len(dates), len(self.prices))), dates[:, 1]
         for month in range(dates[:, 0].min(), ends.max()):
             # A store that looks ahead to its own end empties itself, unlike its neighbours.
-            ending = self.policy.look_ahead_days and (ends - month <= 2).any()
+            ending = self.policy.look_ahead_days and np.isin(ends - month, [1, 2]).any()
             exact = np.ones_like(first) if ending else first
             nodes, stores, totals, blend = fleet.open_month(life, month, dates, sizes, exact, state, ledger)
             jobs = Jobs(nodes[1], stores[0], stores[1])

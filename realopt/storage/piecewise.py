@@ -5,12 +5,15 @@ point and the slope after it; the last row only closes the domain. Each operatio
 from the row ``out`` on, may use the rows after that as scratch, and returns the result's ``stop``.
 """
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
-from realopt._base.arrays import Floats
-from realopt.storage.lanes import helper
+import numpy as np
 
-X, Y, SLOPE = range(3)
+from realopt.storage.lanes import helper, inlined
+
+POINT = np.dtype([("x", float), ("y", float), ("slope", float)])
+Pool = Any  # an array of POINT
 
 
 class Noise(NamedTuple):
@@ -20,108 +23,111 @@ class Noise(NamedTuple):
     y: float
 
 
-@helper
-def put(pool: Floats, row: int, x: float, y: float, slope: float) -> int:
-    pool[row, X], pool[row, Y], pool[row, SLOPE] = x, y, slope
+@inlined
+def put(pool: Pool, row: int, x: float, y: float, slope: float) -> int:
+    pool[row].x, pool[row].y, pool[row].slope = x, y, slope
     return row + 1
 
 
-@helper
-def _extend(pool: Floats, first: int, stop: int, x: float, y: float, slope: float, noise: Noise) -> int:
+@inlined
+def _extend(pool: Pool, first: int, stop: int, x: float, y: float, slope: float, noise: Noise) -> int:
     """Start a new piece, unless it continues the last one or leaves that no width."""
-    if stop > first and x - pool[stop - 1, X] <= noise.x:
+    if stop > first and x - pool[stop - 1].x <= noise.x:
         stop -= 1
-        x, y = pool[stop, X], pool[stop, Y]
-    if stop > first and pool[stop - 1, SLOPE] == slope:
+        x, y = pool[stop].x, pool[stop].y
+    if stop > first and pool[stop - 1].slope == slope:
         return stop
     return put(pool, stop, x, y, slope)
 
 
-@helper
-def _along(pool: Floats, row: int, x: float) -> float:
-    return pool[row, Y] + pool[row, SLOPE] * (x - pool[row, X])
+@inlined
+def _along(pool: Pool, row: int, x: float) -> float:
+    return pool[row].y + pool[row].slope * (x - pool[row].x)
 
 
-@helper
-def value_at(pool: Floats, first: int, stop: int, x: float) -> float:
-    while first + 2 < stop and pool[first + 1, X] <= x:
+@inlined
+def value_at(pool: Pool, first: int, stop: int, x: float) -> float:
+    while first + 2 < stop and pool[first + 1].x <= x:
         first += 1
     return _along(pool, first, x)
 
 
 @helper
-def upper(pool: Floats, a: int, a_stop: int, b: int, b_stop: int, out: int, noise: Noise) -> int:
+def upper(pool: Pool, a: int, a_stop: int, b: int, b_stop: int, out: int, noise: Noise) -> int:
     """Write the larger of two functions whose domains overlap. The first starts and ends no later."""
-    stop, x = out, pool[a, X]
+    stop, x = out, pool[a].x
     while b + 1 < b_stop:
-        if a + 1 < a_stop and pool[a + 1, X] <= x:
+        if a + 1 < a_stop and pool[a + 1].x <= x:
             a += 1
-        elif pool[b + 1, X] <= x:
+        elif pool[b + 1].x <= x:
             b += 1
         elif a + 1 == a_stop:
-            stop = _extend(pool, out, stop, x, _along(pool, b, x), pool[b, SLOPE], noise)
-            x = pool[b + 1, X]
-        elif x < pool[b, X]:
-            stop = _extend(pool, out, stop, x, _along(pool, a, x), pool[a, SLOPE], noise)
-            x = min(pool[a + 1, X], pool[b, X])
+            stop = _extend(pool, out, stop, x, _along(pool, b, x), pool[b].slope, noise)
+            x = pool[b + 1].x
+        elif x < pool[b].x:
+            stop = _extend(pool, out, stop, x, _along(pool, a, x), pool[a].slope, noise)
+            x = min(pool[a + 1].x, pool[b].x)
         else:
-            end = min(pool[a + 1, X], pool[b + 1, X])
+            end = min(pool[a + 1].x, pool[b + 1].x)
             lead, end_lead = (
                 _along(pool, a, x) - _along(pool, b, x),
                 _along(pool, a, end) - _along(pool, b, end),
             )
             crossing = min(lead, end_lead) < -noise.y and max(lead, end_lead) > noise.y
             row = a if (lead if crossing else lead + end_lead) >= 0 else b
-            stop = _extend(pool, out, stop, x, _along(pool, row, x), pool[row, SLOPE], noise)
+            stop = _extend(pool, out, stop, x, _along(pool, row, x), pool[row].slope, noise)
             if crossing:
                 x, row = x + (end - x) * lead / (lead - end_lead), a + b - row
-                stop = _extend(pool, out, stop, x, _along(pool, row, x), pool[row, SLOPE], noise)
+                stop = _extend(pool, out, stop, x, _along(pool, row, x), pool[row].slope, noise)
             x = end
-    return put(pool, stop, pool[b, X], pool[b, Y], 0.0)
+    return put(pool, stop, pool[b].x, pool[b].y, 0.0)
 
 
-@helper
+@inlined
 def traded(
-    pool: Floats, first: int, stop: int, price: float, least: float, most: float, out: int, noise: Noise
-) -> int:
+    pool: Pool, first: int, stop: int, price: float, least: float, most: float, out: int, noise: Noise
+) -> tuple:
     """Write ``g(x) = max of f(x - sold) + price * sold``, for ``sold`` from ``least`` to ``most``.
 
     Where the slopes of ``f`` fall through ``price``, a piece of that slope is let in. Where they rise
-    through it, the parts on either side come to overlap, and the higher one counts.
+    through it, the parts on either side come to overlap, and the higher one counts. Return also the point
+    toward which it is best to trade, or NaN if there are several.
     """
     row, last, end = first, stop - 1, out
+    selling = most > 0  # a tie is no reason to trade in either direction
     while True:
         hump = end
-        while row < last and pool[row, SLOPE] > price:
-            end = put(pool, end, pool[row, X] + least, pool[row, Y] + price * least, pool[row, SLOPE])
+        while row < last and (pool[row].slope > price or (selling and pool[row].slope == price)):
+            end = put(pool, end, pool[row].x + least, pool[row].y + price * least, pool[row].slope)
             row += 1
-        end = put(pool, end, pool[row, X] + least, pool[row, Y] + price * least, price)
-        while row < last and pool[row, SLOPE] <= price:
-            end = put(pool, end, pool[row, X] + most, pool[row, Y] + price * most, pool[row, SLOPE])
+        peak = pool[row].x if hump == out else math.nan
+        end = put(pool, end, pool[row].x + least, pool[row].y + price * least, price)
+        while row < last and not pool[row].slope > price:  # so that even a NaN moves on
+            end = put(pool, end, pool[row].x + most, pool[row].y + price * most, pool[row].slope)
             row += 1
-        end = put(pool, end, pool[row, X] + most, pool[row, Y] + price * most, 0.0)
+        end = put(pool, end, pool[row].x + most, pool[row].y + price * most, 0.0)
         if hump > out:
             overlap = hump - 1
-            while overlap > out and pool[overlap, X] > pool[hump, X]:
+            while overlap > out and pool[overlap].x > pool[hump].x:
                 overlap -= 1
             merged = upper(pool, overlap, hump, hump, end, end, noise)
             for source in range(end, merged):
-                overlap = put(pool, overlap, pool[source, X], pool[source, Y], pool[source, SLOPE])
+                overlap = put(pool, overlap, pool[source].x, pool[source].y, pool[source].slope)
             end = overlap
         if row == last:
-            return end
+            return end, peak
 
 
-@helper
-def trimmed(pool: Floats, first: int, stop: int, scale: float, most: float, out: int, noise: Noise) -> int:
+@inlined
+def trimmed(pool: Pool, first: int, stop: int, scale: float, most: float, out: int, noise: Noise) -> int:
     """Write ``g(x) = f(scale * x) - f(0)`` for ``x`` from 0 to ``most``. ``out`` may lie before ``first``."""
-    end_x, per_scale = max(min(pool[stop - 1, X], most * scale), 0.0), 1 / scale
-    while first + 2 < stop and pool[first + 1, X] <= 0:
+    end_x, per_scale = max(min(pool[stop - 1].x, most * scale), 0.0), 1 / scale
+    while first + 2 < stop and pool[first + 1].x <= 0:
         first += 1
-    base, slope = _along(pool, first, 0.0), pool[first, SLOPE]
+    base, slope = _along(pool, first, 0.0), pool[first].slope
     end, end_y = put(pool, out, 0.0, 0.0, slope * scale), base + slope * end_x
     for row in range(first + 1, stop - 1):
-        x, y, slope = pool[row, X], pool[row, Y], pool[row, SLOPE]
+        x, y, slope = pool[row].x, pool[row].y, pool[row].slope
         if x >= end_x - noise.x:
             break
         end_y = y + slope * (end_x - x)

@@ -16,7 +16,7 @@ import math
 from typing import NamedTuple
 
 from realopt._base.arrays import Floats
-from realopt.storage.lanes import Lanes, bits, helper, load, save, spread, where
+from realopt.storage.lanes import Lanes, bits, helper, inlined, load, save, spread, where
 from realopt.storage.offers import (
     BUY,
     BUY_MORE,
@@ -31,113 +31,175 @@ from realopt.storage.offers import (
     offers,
 )
 
-# The further columns of ``work[step, column, lane]``. OVER and UNDER each keep a BOUGHT and a SOLD.
-PRICE, GENERATION, ROOM, CEILING, BOUGHT, SOLD, OVER, _, UNDER, _, COLUMNS = range(8, 19)
+# The further columns of ``work[step, column, lane]``. A tier's level lies LEVEL columns after its price,
+# and BID is SELL before any toll. OVER and UNDER each keep a BOUGHT and a SOLD.
+LEVEL, BID, BID_MORE = 8, 9, 11
+PRICE, GENERATION, CEILING, LEFT, BOUGHT, SOLD, OVER, _, UNDER, _, COLUMNS = range(15, 26)
 MOST_TOLLS = 60
+ROUNDING = 1e-12
 
 
 class Window(NamedTuple):
-    """The steps that are planned together. Each array has one value for each of them."""
+    """The steps that are planned together."""
 
     hours: Floats
-    kept: Floats  # the share of stored energy that survives the step
+    kept: Floats  # the share of stored energy that survives each step
     export_mw: Floats
-    today: int  # how many of them belong to the first day
+    today: int  # the steps of the first day
+    two_days: int  # and those of the first two
     days: int
 
 
-@helper
-def _post_offers(work: Floats, device: Device, window: Window, tolled: int, toll: Lanes, later: Lanes) -> int:
-    """Fill the tiers, less a toll on each MWh drawn. Return whether any second tier is open."""
-    left, tiered = 1.0, 0
+@inlined
+def capped_steps(window: Window, stage: int) -> tuple:
+    """Return the first step, the stop and the days of one of the three stages of a cycle cap.
+
+    Each stage sets the toll of its steps: the whole window on average, tomorrow, and then today exactly.
+    A stage of no days is left out.
+    """
+    if stage == 0:
+        return 0, len(window.hours), window.days if window.days > 1 else 0
+    if stage == 1:
+        return window.today, window.two_days, 1 if window.days > 1 else 0
+    return 0, window.today, 1
+
+
+@inlined
+def most_carried(device: Device, window: Window, t: int) -> float:
+    """Limit what today leaves in the store to what the cycle cap lets the remaining days draw."""
+    return device.daily_mwh * (window.days - 1) if window.days > 1 and t == window.today - 1 else math.inf
+
+
+@inlined
+def _post_offers(work: Floats, device: Device, window: Window, stored: Lanes, room: Lanes) -> tuple:
+    """Fill the tiers. Return the range of steps outside which no second tier is open."""
+    left, first, stop = 1.0, len(window.hours), 0
+    cheapest = where(stored > 0.0, -math.inf, math.inf)
     for t in range(len(window.hours)):
         left *= window.kept[t]
-        tiers = offers(
-            device, window.hours[t], load(work, t, PRICE), load(work, t, GENERATION), window.export_mw[t]
-        )
-        fee, grown = toll if t < tolled else later, 1 / left
+        price, generation, grown = load(work, t, PRICE), load(work, t, GENERATION), 1 / left
+        tiers = offers(device, window.hours[t], price, generation, window.export_mw[t])
+        bid, bid_more = tiers[SELL] * left, tiers[SELL_MORE] * left
+        # Displacing generation earns nothing, so it is of use only for energy that cost less than that.
+        cheapest = min(cheapest, tiers[BUY] * left)
+        more_demand = where(bid_more > cheapest, tiers[SELL_MORE_MWH], 0.0)
         save(work, t, BUY, tiers[BUY] * left)
-        save(work, t, BUY_MORE, tiers[BUY_MORE] * left)
-        save(work, t, SELL, (tiers[SELL] - fee) * left)
-        save(work, t, SELL_MORE, (tiers[SELL_MORE] - fee) * left)
         save(work, t, BUY_MWH, tiers[BUY_MWH] * grown)
-        save(work, t, BUY_MORE_MWH, tiers[BUY_MORE_MWH] * grown)
+        save(work, t, SELL, bid)
         save(work, t, SELL_MWH, tiers[SELL_MWH] * grown)
-        save(work, t, SELL_MORE_MWH, tiers[SELL_MORE_MWH] * grown)
-        save(work, t, CEILING, load(work, t, ROOM) * grown)
-        tiered |= bits(tiers[BUY_MORE_MWH] + tiers[SELL_MORE_MWH] > 0.0)
-    return tiered
+        save(work, t, CEILING, min(room, most_carried(device, window, t)) * grown)
+        save(work, t, LEFT, spread(left))
+        if device.daily_mwh < math.inf:
+            save(work, t, BID, bid)
+        if bits(tiers[BUY_MORE_MWH] + more_demand > 0.0):
+            first, stop = min(first, t), t + 1
+        if t >= first:
+            save(work, t, BUY_MORE, tiers[BUY_MORE] * left)
+            save(work, t, BUY_MORE_MWH, tiers[BUY_MORE_MWH] * grown)
+            save(work, t, SELL_MORE, bid_more)
+            save(work, t, SELL_MORE_MWH, more_demand * grown)
+            save(work, t, BID_MORE, bid_more)
+    return first, stop
 
 
-@helper
-def _drawn(work: Floats, t: int, buy: int, sell: int, cost: Lanes, value: Lanes) -> tuple:
-    """Return what one tier takes from the store if its energy is worth ``cost``, and if ``value``.
-
-    Ties fall so that the store moves only for a gain.
-    """
-    asked, supply = load(work, t, buy), load(work, t, buy + 1)
-    bid, demand = load(work, t, sell), load(work, t, sell + 1)
-    at_cost, at_value = where(bid > cost, demand, 0.0), where(bid >= value, demand, 0.0)
-    return where(asked <= cost, at_cost - supply, at_cost), where(asked < value, at_value - supply, at_value)
+@inlined
+def _tier(work: Floats, t: int, more: int) -> tuple:
+    """Return the cost, supply, value and demand of a tier: the first, or with ``more`` of 2 the second."""
+    buy, sell = BUY + more, SELL + more
+    return load(work, t, buy), load(work, t, buy + 1), load(work, t, sell), load(work, t, sell + 1)
 
 
-@helper
-def _levels(work: Floats, step: int, steps: int, cost: Lanes, value: Lanes, tiered: int) -> tuple:
-    """Return the level to buy up to at ``cost``, and the level to sell down to at ``value``."""
-    low = high = spread(0.0)
-    for t in range(steps - 1, step, -1):
-        at_cost, at_value = _drawn(work, t, BUY, SELL, cost, value)
-        if tiered:
-            more = _drawn(work, t, BUY_MORE, SELL_MORE, cost, value)
-            at_cost, at_value = at_cost + more[0], at_value + more[1]
-        ceiling = load(work, t - 1, CEILING)
-        low, high = clip(low + at_cost, 0.0, ceiling), clip(high + at_value, 0.0, ceiling)
-    return low, high
+@inlined
+def _traded(low: Lanes, high: Lanes, cost: Lanes, value: Lanes, tier: tuple) -> tuple:
+    """Return two levels before a tier has traded. Ties fall so that the store moves only for a gain."""
+    asked, supply, bid, demand = tier
+    low, high = where(bid > cost, low + demand, low), where(bid >= value, high + demand, high)
+    return where(asked <= cost, low - supply, low), where(asked < value, high - supply, high)
 
 
-@helper
-def _solve(
-    work: Floats, device: Device, window: Window, stored: Lanes, tolled: int, toll: Lanes, later: Lanes
-) -> tuple:
-    """Fill BOUGHT and SOLD. Return the gain before ``toll``, and the MWh on which it is due."""
-    tiered, steps = _post_offers(work, device, window, tolled, toll, later), len(window.hours)
-    gain = drawn = spread(0.0)
-    left = 1.0
+@inlined
+def _move_levels(work: Floats, step: int, first: int, stop: int, more: int, both_tiers: bool) -> None:
+    """Take the levels of one tier of earlier steps back through ``step``."""
+    tier, second, ceiling = _tier(work, step, 0), _tier(work, step, 2), load(work, step - 1, CEILING)
+    for t in range(first, stop):
+        cost, value = load(work, t, BUY + more), load(work, t, SELL + more)
+        low, high = load(work, t, BUY + more + LEVEL), load(work, t, SELL + more + LEVEL)
+        low, high = _traded(low, high, cost, value, tier)
+        if both_tiers:
+            low, high = _traded(low, high, cost, value, second)
+        save(work, t, BUY + more + LEVEL, clip(low, 0.0, ceiling))
+        save(work, t, SELL + more + LEVEL, clip(high, 0.0, ceiling))
+
+
+@inlined
+def _find_levels(work: Floats, steps: int, tiered: tuple) -> None:
+    first, stop = tiered
     for t in range(steps):
-        cost, supply = load(work, t, BUY), load(work, t, BUY_MWH)
-        value, demand = load(work, t, SELL), load(work, t, SELL_MWH)
-        low, high = _levels(work, t, steps, cost, value, tiered)
-        burning_pays = cost < value
-        bought = clip(low - stored + where(burning_pays, demand, 0.0), 0.0, supply)
-        sold = clip(stored - high + where(burning_pays, supply, 0.0), 0.0, demand)
-        gain += sold * value - bought * cost
+        save(work, t, BUY + LEVEL, spread(0.0))
+        save(work, t, SELL + LEVEL, spread(0.0))
+    for t in range(first, stop):
+        save(work, t, BUY_MORE + LEVEL, spread(0.0))
+        save(work, t, SELL_MORE + LEVEL, spread(0.0))
+    for step in range(steps - 1, 0, -1):
+        if first <= step < stop:
+            _move_levels(work, step, 0, step, 0, True)
+            _move_levels(work, step, first, step, 2, True)
+        else:
+            _move_levels(work, step, 0, step, 0, False)
+            _move_levels(work, step, first, min(step, stop), 2, False)
 
-        more_supply, more_demand = load(work, t, BUY_MORE_MWH), load(work, t, SELL_MORE_MWH)
-        if bits((more_supply > 0.0) & (bought >= supply)) | bits((more_demand > 0.0) & (sold >= demand)):
-            cost, value = load(work, t, BUY_MORE), load(work, t, SELL_MORE)
-            low, high = _levels(work, t, steps, cost, value, tiered)
-            more_bought = where(bought >= supply, clip(low - stored - supply, 0.0, more_supply), 0.0)
-            more_sold = where(sold >= demand, clip(stored - high - demand, 0.0, more_demand), 0.0)
+
+@helper
+def _solve(work: Floats, steps: int, tiered: tuple, stored: Lanes) -> Lanes:
+    """Fill BOUGHT and SOLD, and return the gain after tolls."""
+    _find_levels(work, steps, tiered)
+    gain = spread(0.0)
+    for t in range(steps):
+        cost, supply, value, demand = _tier(work, t, 0)
+        low, high = load(work, t, BUY + LEVEL), load(work, t, SELL + LEVEL)
+        burning_pays = cost < value
+        bought = clip(where(burning_pays, low + demand, low) - stored, 0.0, supply)
+        sold = clip(stored - where(burning_pays, high - supply, high), 0.0, demand)
+        gain += sold * value - bought * cost
+        if tiered[0] <= t < tiered[1]:
+            cost, more_supply, value, more_demand = _tier(work, t, 2)
+            more_bought = clip(load(work, t, BUY_MORE + LEVEL) - supply - stored, 0.0, more_supply)
+            more_sold = clip(stored - (load(work, t, SELL_MORE + LEVEL) + demand), 0.0, more_demand)
             gain += more_sold * value - more_bought * cost
             bought, sold = bought + more_bought, sold + more_sold
-
         stored += bought - sold
-        left *= window.kept[t]
-        save(work, t, BOUGHT, bought * left)
-        save(work, t, SOLD, sold * left)
-        if t < tolled:
-            drawn += sold * left
+        save(work, t, BOUGHT, bought * load(work, t, LEFT))
+        save(work, t, SOLD, sold * load(work, t, LEFT))
+    return gain
+
+
+@inlined
+def _set_toll(work: Floats, first: int, stop: int, toll: Lanes) -> None:
+    for t in range(first, stop):
+        save(work, t, SELL, load(work, t, BID) - toll * load(work, t, LEFT))
+        save(work, t, SELL_MORE, load(work, t, BID_MORE) - toll * load(work, t, LEFT))
+
+
+@inlined
+def _solve_at(
+    work: Floats, steps: int, tiered: tuple, stored: Lanes, first: int, stop: int, toll: Lanes
+) -> tuple:
+    """Solve with a toll on each MWh drawn in some steps. Return the gain before it, and those MWh."""
+    _set_toll(work, first, stop, toll)
+    gain, drawn = _solve(work, steps, tiered, stored), spread(0.0)
+    for t in range(first, stop):
+        drawn += load(work, t, SOLD)
     return gain + toll * drawn, drawn
 
 
-@helper
+@inlined
 def _keep(work: Floats, steps: int, column: int, chosen: Lanes) -> None:
-    for t in range(steps):
+    for t in range(steps if bits(chosen) else 0):
         save(work, t, column, where(chosen, load(work, t, BOUGHT), load(work, t, column)))
         save(work, t, column + 1, where(chosen, load(work, t, SOLD), load(work, t, column + 1)))
 
 
-@helper
+@inlined
 def prohibitive(dearest: Lanes, device: Device) -> Lanes:
     """Return a toll at which nothing is drawn that could stay, given the largest absolute price."""
     return (dearest + device.discharge_cost + 1.0) * (100 / device.charge_efficiency)
@@ -145,61 +207,69 @@ def prohibitive(dearest: Lanes, device: Device) -> Lanes:
 
 @helper
 def _solve_within(
-    work: Floats, device: Device, window: Window, stored: Lanes, tolled: int, most_mwh: float, later: Lanes
-) -> Lanes:
-    """Solve with at most ``most_mwh`` drawn in the first ``tolled`` steps, and return the toll.
+    work: Floats,
+    device: Device,
+    steps: int,
+    tiered: tuple,
+    stored: Lanes,
+    first: int,
+    stop: int,
+    most_mwh: float,
+) -> None:
+    """Solve with at most ``most_mwh`` drawn in some steps, and leave on them the toll that does it.
 
     A schedule's gain is a straight line in the toll. Keep one schedule over the limit and one under,
     and try the toll at which their lines cross, until nothing beats them there. Their blend is optimal.
     """
-    steps, zero = len(window.hours), spread(0.0)
-    over_gain, over_mwh = _solve(work, device, window, stored, tolled, zero, later)
-    binding = searching = over_mwh > most_mwh
+    toll = under_gain = under_mwh = dearest = zero = spread(0.0)
+    above, below = most_mwh * (1 + ROUNDING), most_mwh * (1 - ROUNDING)
+    over_gain, over_mwh = _solve_at(work, steps, tiered, stored, first, stop, zero)
+    binding = searching = over_mwh > above
     if not bits(binding):
-        return zero
-    _keep(work, steps, OVER, zero <= 0.0)
-    toll = under_gain = under_mwh = dearest = zero
+        return
     for t in range(steps):
-        save(work, t, UNDER, zero)
-        save(work, t, UNDER + 1, zero)
+        for side in range(2):
+            save(work, t, OVER + side, load(work, t, BOUGHT + side))
+            save(work, t, UNDER + side, zero)
         dearest = max(dearest, max(load(work, t, PRICE), 0.0 - load(work, t, PRICE)))
     if bits(stored > 0.0):  # such a store cannot simply stay idle, since it has to end empty
-        gain, drawn = _solve(work, device, window, stored, tolled, prohibitive(dearest, device), later)
+        gain, drawn = _solve_at(work, steps, tiered, stored, first, stop, prohibitive(dearest, device))
         under_gain, under_mwh = where(stored > 0.0, gain, 0.0), where(stored > 0.0, drawn, 0.0)
         _keep(work, steps, UNDER, stored > 0.0)
-    for _ in range(MOST_TOLLS):
         searching = searching & (over_mwh > under_mwh)
-        toll = where(searching, (over_gain - under_gain) / (over_mwh - under_mwh), toll)
-        gain, drawn = _solve(work, device, window, stored, tolled, toll, later)
-        lead = gain - over_gain - toll * (drawn - over_mwh)
-        searching = searching & (lead > max(over_gain, 0.0 - over_gain) * 1e-11)
+    for _ in range(MOST_TOLLS):
         if not bits(searching):
             break
-        over, under = searching & (drawn > most_mwh), searching & (drawn <= most_mwh)
+        toll = where(searching, max((over_gain - under_gain) / (over_mwh - under_mwh), 0.0), toll)
+        gain, drawn = _solve_at(work, steps, tiered, stored, first, stop, toll)
+        lead = gain - over_gain - toll * (drawn - over_mwh)
+        searching = searching & (lead > max(over_gain, 0.0 - over_gain) * (10 * ROUNDING))
+        over, under = searching & (drawn > above), searching & (drawn <= above)
         over_gain, over_mwh = where(over, gain, over_gain), where(over, drawn, over_mwh)
         under_gain, under_mwh = where(under, gain, under_gain), where(under, drawn, under_mwh)
         _keep(work, steps, OVER, over)
         _keep(work, steps, UNDER, under)
+        searching = searching & ((drawn > above) | (drawn < below))
+    _set_toll(work, first, stop, toll)
     share = where(binding, clip((most_mwh - under_mwh) / (over_mwh - under_mwh), 0.0, 1.0), 1.0)
     for t in range(steps):
         for side in range(2):
             blend = share * load(work, t, OVER + side) + (1.0 - share) * load(work, t, UNDER + side)
             save(work, t, BOUGHT + side, blend)
-    return toll
 
 
 @helper
-def plan_lanes(work: Floats, device: Device, window: Window, stored: Lanes) -> int:
-    """Fill BOUGHT and SOLD from PRICE, GENERATION and ROOM. Return the lanes that burn energy, as bits.
-
-    The cycle cap holds exactly on the first day. The days after it pay the toll at which the whole
-    window would keep to the cap on average.
-    """
-    steps, later = len(window.hours), spread(0.0)
-    if window.days > 1 and device.daily_mwh < math.inf:
-        later = _solve_within(work, device, window, stored, steps, device.daily_mwh * window.days, later)
-    _solve_within(work, device, window, stored, window.today, device.daily_mwh, later)
-    burning = 0
+def plan_lanes(work: Floats, device: Device, window: Window, stored: Lanes, room: Lanes) -> int:
+    """Fill BOUGHT and SOLD from PRICE and GENERATION. Return the lanes that burn energy, as bits."""
+    steps, tiered = len(window.hours), _post_offers(work, device, window, stored, room)
+    if device.daily_mwh == math.inf:
+        _solve(work, steps, tiered, stored)
+    else:
+        for stage in range(3):
+            first, stop, days = capped_steps(window, stage)
+            if days:
+                _solve_within(work, device, steps, tiered, stored, first, stop, days * device.daily_mwh)
+    burnt = spread(0.0)
     for t in range(steps):
-        burning |= bits(min(load(work, t, BOUGHT), load(work, t, SOLD)) > 0.0)
-    return burning
+        burnt = max(burnt, min(load(work, t, BOUGHT), load(work, t, SOLD)))
+    return bits(burnt > 0.0)

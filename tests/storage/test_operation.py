@@ -1,0 +1,183 @@
+import pickle
+from dataclasses import astuple, replace
+
+import numpy as np
+import pytest
+from storage_support import battery, sunny_market, timeline_of
+
+import realopt as ro
+from realopt._base.clock import Days
+from realopt._base.timeline import Timeline
+from realopt.storage.ageing import Ageing, fade_per_cycle_at
+from realopt.storage.operation import Plan, Policy, Site, operate
+
+STORE = battery(25, 100, 0.94, wear_cost=5)
+SITE = Site(50, 0, 40, 25)
+RESERVE = ro.Reserve(duration_hours=1, up_availability_price=12, down_availability_price=6, up_called=0.1)
+
+
+def run(market, plans, store=STORE, ageing=None, site=SITE, **more):
+    prices, solar = market
+    arrays = prices.to_numpy().T, solar.to_numpy().T
+    return operate(store, ageing or Ageing(), site, plans, timeline_of(prices.index), *arrays, **more)
+
+
+def typical(store, ageing, plan, policy=None):
+    """Operate a lone store on one typical day a month, which is worth one cycle."""
+    months = np.arange(plan.end + 1)
+    days = Days(months[:-1].astype("datetime64[D]"), 24 * months, np.ones(plan.end))
+    prices = np.tile([10.0] * 12 + [90.0] * 12, (1, plan.end))
+    timeline = Timeline(days, months, np.full(plan.end, 365 / 12))
+    return operate(store, ageing, Site(), [plan], timeline, prices, None, policy or Policy())[0]
+
+
+@pytest.mark.parametrize(
+    "policy",
+    [{}, {"look_ahead_days": 2}, {"foresight": "forecast"}, {"foresight": "forecast", "look_ahead_days": 1}],
+)
+def test_without_fade_the_months_add_up_to_a_dispatch(policy):
+    prices, solar = market = sunny_market(274, paths=3, start="2024-03-01")
+    operation = run(market, [Plan(0, 0, 9)], policy=Policy(**policy))[0]
+    schedule = ro.dispatch(STORE, prices, generation=50 * solar, export_mw=40, import_mw=25, **policy)
+    for name in (
+        "sales",
+        "purchases",
+        "exported_mwh",
+        "imported_mwh",
+        "charged_mwh",
+        "discharged_mwh",
+        "cycles",
+    ):
+        np.testing.assert_allclose(getattr(operation, name).sum(axis=1), getattr(schedule, name), rtol=1e-9)
+
+
+def test_a_plant_alone_fades_monthly_and_is_capped_and_curtailed():
+    prices, solar = market = sunny_market(121)
+    alone, retrofit = run(market, [Plan(1, None, 3), Plan(1, 2, 3)], site=replace(SITE, fade_per_year=0.5))
+    available = 50 * 0.5 ** (1 / 12) * solar[0]["2024-03"]
+    sales = (prices[0]["2024-03"].clip(lower=0) * available.clip(upper=40)).sum()
+    assert (alone.sales[0, 2], alone.generated_mwh[0, 2]) == pytest.approx((sales, available.sum()))
+    assert not np.array(astuple(retrofit)[:10])[:, :, [0, 3]].any()
+    assert retrofit.sales[0, 1] == alone.sales[0, 1] and retrofit.sales[0, 2] > alone.sales[0, 2]
+    assert retrofit.capacity.tolist() == [[0, 0, 1, 0]]
+
+
+def test_cycle_fade_feeds_back_into_the_next_months_cycles():
+    operation = typical(battery(1, 2, 1), Ageing(fade_per_cycle=0.001), Plan(0, 0, 24))
+    capacity = (1 - 0.001 * 365 / 12) ** np.arange(24)
+    np.testing.assert_allclose(operation.capacity[0], capacity)
+    np.testing.assert_allclose(operation.sales[0] - operation.purchases[0], 365 / 12 * 2 * 80 * capacity)
+
+
+def test_exponential_fade_follows_its_formula():
+    operation = typical(battery(), Ageing(0.1, 0.001, "exponential"), Plan(0, 0, 24))
+    cycles = operation.cycles[0].cumsum() - operation.cycles[0]
+    np.testing.assert_allclose(operation.capacity[0], np.exp(-0.1 * np.arange(24) / 12 - 0.001 * cycles))
+
+
+@pytest.mark.parametrize("end, replacements", [(71, []), (72, [36]), (110, [36, 72])])
+def test_a_store_is_replaced_at_end_of_life_unless_too_few_years_remain(end, replacements):
+    operation = typical(battery(), Ageing(0.1, end_of_life=0.7, replaced=True), Plan(0, 0, end))
+    assert np.flatnonzero(operation.replaced).tolist() == replacements
+    assert operation.capacity[0, -1] == pytest.approx(1 - 0.1 * (end - 1 - max([0, *replacements])) / 12)
+
+
+def test_a_store_that_is_not_replaced_is_retired():
+    operation = typical(battery(), Ageing(0.1, end_of_life=0.7), Plan(0, 0, 48))
+    assert (
+        (operation.sales[0] > 0).tolist()
+        == (operation.capacity[0] > 0).tolist()
+        == [True] * 36 + [False] * 12
+    )
+
+
+@pytest.mark.parametrize("fixed_floor, window", [(False, 0.9 * 8), (True, 0.95 * 8 - 0.5)])
+def test_the_floor_fades_with_the_store_or_stays(fixed_floor, window):
+    store = battery(5, 10, 1, min_soc=0.05, max_soc=0.95)
+    operation = typical(store, Ageing(0.2, fixed_floor=fixed_floor), Plan(0, 0, 13))
+    assert operation.discharged_mwh[0, 12] == pytest.approx(window * 365 / 12)
+
+
+def test_cycle_life_halves_with_every_ten_degrees_above_its_rating():
+    fades = [fade_per_cycle_at(celsius, cycle_life=1500, end_of_life=0.7) for celsius in (10, 25, 45)]
+    assert fades == pytest.approx([0.3 / 1500, 0.3 / 1500, 0.3 / 375])
+    assert np.exp(
+        -1500 * fade_per_cycle_at(25, cycle_life=1500, end_of_life=0.7, shape="exponential")
+    ) == pytest.approx(0.7)
+    with pytest.raises(ro.InputError, match="Celsius"):
+        fade_per_cycle_at(298, cycle_life=1500, end_of_life=0.7)
+
+
+def test_typical_days_have_no_past_to_forecast_from():
+    with pytest.raises(ro.InputError, match="real days"):
+        typical(battery(), Ageing(), Plan(0, 0, 12), Policy("forecast"))
+
+
+@pytest.mark.parametrize(
+    "ageing, site, policy",
+    [
+        (
+            Ageing(0.01, 3e-5, end_of_life=0.85, replaced=True, min_years_left=1),
+            Site(50, 0.004, 40, 25),
+            Policy(),
+        ),
+        (Ageing(0.01, 3e-5, end_of_life=0.85), Site(50, 0.004, 40, 0), Policy(look_ahead_days=1)),
+        (
+            Ageing(0.02, 6e-5, end_of_life=0.75, replaced=True, min_years_left=1),
+            Site(30, 0.02, 20, 0),
+            Policy(),
+        ),
+        (Ageing(), Site(30, 0.01, 20, 0), Policy()),
+    ],
+)
+def test_interpolated_build_years_are_within_half_a_percent_of_full_dispatch(ageing, site, policy):
+    market = sunny_market(4748, paths=2)
+    plans = [Plan(12 * y, 12 * y, 12 * y + 96) for y in range(6)] + [Plan(0, 12 * y, 96) for y in (1, 2, 3)]
+    case, interpolated = {"ageing": ageing, "site": site, "policy": policy}, 0
+    for plan, quick in zip(plans, run(market, plans, **case), strict=True):
+        full, alone = run(market, [plan, replace(plan, store_start=None)], **case)
+        added = [operation.sales - operation.purchases - alone.sales for operation in (quick, full)]
+        np.testing.assert_allclose(added[0].sum(axis=1), added[1].sum(axis=1), rtol=0.005)
+        np.testing.assert_allclose(quick.cycles.sum(axis=1), full.cycles.sum(axis=1), rtol=0.005)
+        assert plan != plans[0] or np.array_equal(*added)
+        interpolated += not np.array_equal(*added)
+    assert interpolated
+
+
+@pytest.mark.parametrize("reserve", [False, True])
+def test_a_paths_result_does_not_depend_on_its_chunk(reserve):
+    market = sunny_market(182, paths=5)
+    policy = Policy(reserve=RESERVE._terms(market[0].index), sampled_days=1) if reserve else Policy()
+    case = {"ageing": Ageing(0.1, 4e-4, end_of_life=0.93, replaced=True, min_years_left=0), "policy": policy}
+    case, plans = pickle.loads(pickle.dumps(case)), [Plan(month, month, 6) for month in range(4)]
+    whole = run(market, plans, numbers=range(5), **case)
+    part = run([table.iloc[:, 3:] for table in market], plans, numbers=range(3, 5), **case)
+    for one, other in zip(whole, part, strict=True):
+        assert np.array_equal(one.sales[3:], other.sales) and np.array_equal(one.cycles[3:], other.cycles)
+
+
+def test_sampled_days_of_reserve_average_to_all_days():
+    prices, solar = (table[[0] * 29] for table in sunny_market(29, start="2024-02-01"))
+    site = {"generation": 50 * solar.iloc[:, 0], "export_mw": 40, "import_mw": 25}
+    schedule = ro.dispatch(STORE, prices.iloc[:, 0], reserve=RESERVE, **site)
+    for paths, days in [(1, None), (29, 1), (29, 3)]:
+        policy = Policy(reserve=RESERVE._terms(prices.index), sampled_days=days)
+        market = prices.iloc[:, :paths], solar.iloc[:, :paths]
+        operation = run(market, [Plan(0, 0, 1)], policy=policy, numbers=range(7, 7 + paths))[0]
+        earned = (
+            operation.sales
+            - operation.purchases
+            + operation.reserve_availability
+            + operation.reserve_activation
+        )
+        assert earned.mean() - 5 * operation.discharged_mwh.mean() == pytest.approx(
+            schedule.margin - schedule.wear
+        )
+        assert operation.reserve_availability.mean() == pytest.approx(schedule.reserve_availability, rel=1e-3)
+
+
+def test_a_price_that_is_not_a_number_is_refused():
+    prices, solar = sunny_market(31)
+    prices.iloc[:24], prices.iloc[5] = -90, np.nan
+    with pytest.raises(ro.InputError, match="not finite"):
+        run((prices, solar), [Plan(0, 0, 1)])

@@ -34,6 +34,12 @@ _MODULES = {
     "study.backtest": ["backtest"],
     "study.calibration": ["calibrate"],
     "study.case": ["Case", "load_case"],
+    "study.break_even": ["break_even"],
+    "study.hedge": ["hedge"],
+    "study.scenarios": ["scenarios", "sensitivities"],
+    "study.search": ["search"],
+    "study.storage_values": ["storage_values"],
+    "study.turning": ["turning_points"],
     "study.valuation": ["Valuation", "load_valuation"],
     "study.value": ["value"],
 }

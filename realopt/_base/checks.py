@@ -7,6 +7,7 @@ import re
 from collections.abc import Sequence
 
 from realopt._base.errors import InputError, suggest
+from realopt._base.limits import MAX_YEARS
 
 
 def number(name: str, value: object) -> float:
@@ -43,6 +44,19 @@ def whole(name: str, value: object, least: int = 0, most: int | None = None) -> 
     if most is not None and result > most:
         raise InputError(f"{name} is {result:,}, but the limit is {most:,}. Ask for less.")
     return result
+
+
+def whole_months(name: str, value: object) -> float:
+    """Check for a number of years that is a whole number of months."""
+    result = non_negative(name, value)
+    if result > MAX_YEARS:
+        raise InputError(f"{name} is {result:g}, but the limit is {MAX_YEARS} years. Ask for less.")
+    nearest = round(12 * result) / 12
+    if abs(result - nearest) > 0.005:
+        raise InputError(
+            f"{name} is {result:g}, but must be a whole number of months, such as {nearest:.4g}."
+        )
+    return nearest
 
 
 def _not_a_fraction(name: str, value: float, bounds: str) -> InputError:

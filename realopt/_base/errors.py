@@ -3,7 +3,8 @@
 import difflib
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 _PACKAGE = str(Path(__file__).parents[1])
@@ -23,6 +24,19 @@ def warn(message: str) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, DataWarning, stacklevel=level)
+
+
+@contextmanager
+def caveats() -> Iterator[list[str]]:
+    """Hold back each `DataWarning` of the block. The list of their texts is filled as it ends."""
+    texts: list[str] = []
+    with warnings.catch_warnings(record=True, action="always", category=DataWarning) as caught:
+        yield texts
+    for item in caught:
+        if issubclass(item.category, DataWarning):
+            texts.append(str(item.message))
+        else:
+            warnings.warn_explicit(item.message, item.category, item.filename, item.lineno)
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -1,5 +1,6 @@
 """The base of every table in a case or calibration file, and its error messages."""
 
+import datetime as dt
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, TypeVar
 
@@ -23,6 +24,8 @@ Fraction = Annotated[float, _checked(checks.fraction)]
 Efficiency = Annotated[float, _checked(checks.efficiency)]
 Rate = Annotated[float, _checked(checks.rate)]
 Volatility = Annotated[float, _checked(checks.volatility)]
+Years = Annotated[float, _checked(checks.whole_months)]
+Date = Annotated[dt.date, _checked(checks.day)]
 
 
 class Table(BaseModel):

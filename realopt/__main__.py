@@ -1,0 +1,3 @@
+from realopt.cli import main
+
+main()

@@ -1,0 +1,151 @@
+"""The value of one input at which a figure is zero."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from realopt._base import checks
+from realopt._base.errors import InputError
+from realopt._base.files import PathLike
+from realopt.study.batch import Study
+from realopt.study.case import Case
+from realopt.study.grids import without_options
+from realopt.study.running import runner
+from realopt.study.search import settled
+from realopt.study.valuation import Valuation
+
+_MOST_STEPS = 40
+
+
+@dataclass(frozen=True)
+class BreakEven:
+    """What `break_even` returns. ``float()`` of it is its value."""
+
+    input: str
+    value: float
+    standard_error: float
+    metric: str
+
+    def __float__(self) -> float:
+        return self.value
+
+
+def break_even(
+    case: PathLike | Case,
+    key: str,
+    *,
+    metric: str | None = None,
+    target: float = 0,
+    between: tuple[float, float] | None = None,
+    paths: int | None = None,
+    seed: int | None = None,
+    scheduler: Any = None,
+    progress: bool | None = None,
+) -> BreakEven:
+    """Solve for the input ``key`` at which ``metric`` equals ``target``, on fixed random numbers.
+
+    Parameters
+    ----------
+    key : str
+        A dotted key of the case, such as "storage.investment" or "contract.price".
+    metric : str
+        A dotted key of the result. By default "storage.value" for a key of the store beside a plant, and
+        else the NPV of the alternative with the most parts.
+    between : (low, high)
+        Where to look. By default the search goes outward from the case's own value.
+    paths, seed, scheduler, progress
+        As for `value`.
+    """
+    target = checks.number("target", target)
+    with runner(scheduler, progress, "Solving") as run:
+        study = Study(paths, seed, run)
+        case = settled(case, study)
+        names = case._spec.alternatives
+        of_store = len(names) > 1 and str(key).startswith(("storage.", "household.battery."))
+        metric = metric or ("storage.value" if of_store else f"{names[-1]}.npv")
+        lean, seen = without_options(case, [metric]), dict[float, Valuation]()
+
+        def gap(*values: float) -> float:
+            new = [value for value in values if value not in seen]
+            cases = [lean.with_changes({key: value}) for value in new]
+            seen.update(zip(new, study.value(cases, 0.5 ** (len(seen) + 1)), strict=True))
+            if math.isnan(figure := seen[values[-1]]._number(metric)):
+                raise InputError(
+                    f"{metric} is undefined at {key} = {values[-1]:g}. Give another range in between=."
+                )
+            return figure - target
+
+        low, high = _first_two(case, key, between)
+        gap(low, high)
+        if between is None:
+            low, high = _bracket(gap, low, high, lambda value: case._accepts(key, value))
+        if gap(low) * gap(high) > 0 or gap(low) == gap(high):
+            nearest = min(seen, key=lambda value: abs(gap(value)))
+            raise InputError(
+                f"{metric} does not pass {target:g} for {key} from {min(seen):g} to {max(seen):g}. It is "
+                f"nearest at {nearest:g}, with {gap(nearest) + target:,.6g}. Try another input or range."
+            )
+        root = _root(gap, low, high, seen[high]._error(metric))
+        if abs(gap(root)) > 0.01 * abs(gap(high) - gap(low)) + 0.01:
+            raise InputError(f"{metric} jumps across {target:g} at {key} = {root:g}, and never equals it.")
+    # The slope is read a little way off, where steps from one replacement or one decision do not show.
+    other = min((v for v in seen if abs(v - root) >= 0.02 * abs(high - low)), key=lambda v: abs(v - root))
+    slope = abs((gap(other) - gap(root)) / (other - root))
+    return BreakEven(key, root, seen[root]._error(metric) / slope if slope else math.nan, metric)
+
+
+def _first_two(case: Case, key: str, between: Any) -> tuple[float, float]:
+    own = case[key]
+    if between is not None:
+        if not isinstance(between, tuple | list) or len(between) != 2:
+            raise InputError("between must be a pair of numbers, (low, high).")
+        return checks.number("between", between[0]), checks.number("between", between[1])
+    if isinstance(own, bool) or not isinstance(own, int | float):
+        raise InputError(
+            f"{key} is {own!r:.60}, so there is no number to start from. Set it, or give between=."
+        )
+    step = 0.0513 * abs(own) or 0.0113
+    for other in (own - step, own + step):
+        if case._accepts(key, other):
+            return own, other
+    raise InputError(f"{key} cannot take every value near {own:g}. Use sensitivities to see where it turns.")
+
+
+def _bracket(
+    gap: Callable[[float], float], old: float, new: float, accepts: Callable[[float], bool]
+) -> tuple[float, float]:
+    """Follow the secant until the sign changes, or the input can go no further."""
+    for _ in range(_MOST_STEPS // 3):
+        if gap(old) * gap(new) <= 0 or gap(old) == gap(new):
+            break
+        if abs(gap(new)) > abs(gap(old)):
+            old, new = new, old
+        # A little past the secant's root, so that a straight line is bracketed in one step.
+        ahead = new - 1.05 * gap(new) * (new - old) / (gap(new) - gap(old))
+        if not accepts(ahead):
+            ahead = _last_accepted(new, ahead, accepts)
+            if math.isclose(ahead, new, rel_tol=1e-9):
+                break
+        old, new = new, ahead
+    return old, new
+
+
+def _last_accepted(good: float, bad: float, accepts: Callable[[float], bool]) -> float:
+    for _ in range(50):
+        middle = (good + bad) / 2
+        good, bad = (middle, bad) if accepts(middle) else (good, middle)
+    return next(value for value in (round(good, 6), good) if accepts(value))
+
+
+def _root(gap: Callable[[float], float], low: float, high: float, error: float) -> float:
+    """Use Brent's method, stopping once the gap is far inside the figure's own noise."""
+    from scipy.optimize import brentq
+
+    near = max(0 if math.isnan(error) else 1e-3 * error, 1e-12 * abs(gap(high) - gap(low)))
+
+    def rounded(value: float) -> float:
+        return gap(value) if abs(gap(value)) > near else 0.0
+
+    tolerance = 1e-9 * abs(high - low)
+    return float(brentq(rounded, low, high, xtol=tolerance, maxiter=_MOST_STEPS, disp=False))

@@ -1,0 +1,81 @@
+"""The figures of each alternative, and of the differences between them."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from realopt._base.arrays import Floats
+from realopt._base.errors import caveats, warn
+from realopt.assets.project import WITH_RESERVE, WITH_STORAGE, WITHOUT_STORAGE
+from realopt.cashflow.discount import DiscountCurve
+from realopt.cashflow.flows import CashFlows
+from realopt.cashflow.lines import KINDS, of_kind
+from realopt.cashflow.metrics import expected_shortfall
+from realopt.study.estimate import Estimator
+
+# What each part adds: its key in a result, and the alternatives with and without it.
+DIFFERENCES = {"storage": (WITH_STORAGE, WITHOUT_STORAGE), "reserve": (WITH_RESERVE, WITH_STORAGE)}
+
+
+def _has(flows: CashFlows, energy: str) -> bool:
+    return any(line.name == energy for line in flows._outputs)
+
+
+def of_mean_flows(name: str, flows: Mapping[str, CashFlows], curve: DiscountCurve) -> dict[str, float]:
+    """Return the figures that are those of the mean cash flows. One that is undefined is NaN."""
+    own = flows[name]
+    added = own - flows[WITHOUT_STORAGE] if name != WITHOUT_STORAGE and WITHOUT_STORAGE in flows else own
+    with caveats() as texts:
+        irr = own.irr()
+    for text in texts if math.isfinite(irr) else ():
+        warn(f"{name}: {text}")
+    figures = {
+        "irr": irr,
+        "lcoe": own.lcoe(curve) if _has(own, "exported") else math.nan,
+        "lcos": added._levelised(curve, "discharged") if _has(own, "discharged") else math.nan,
+        "life_cycle_cost": own.life_cycle_cost(curve),
+        "payback_years": own.payback(),
+        "discounted_payback_years": own.payback(curve),
+    }
+    if of_kind(own._lines, ["financing"]):
+        figures |= {"equity_irr": own._irr(KINDS), "lowest_cover_ratio": own.cover_ratio().min()}
+    return figures
+
+
+def of_distribution(npvs: Floats, estimator: Estimator, *, random: bool) -> dict[str, float]:
+    """Return the spread of the paths' own NPVs, each figure with its standard error."""
+    figures, errors = {}, {}
+    for percent in (5, 50, 95):
+        figures[f"p{percent:02}"], errors[f"p{percent:02}"] = estimator.quantile(npvs, percent / 100)
+    figures["probability_of_loss"] = float((npvs < 0).mean())
+    errors["probability_of_loss"] = estimator.plain.standard_error((npvs < 0).astype(float))
+    figures["expected_shortfall"] = expected_shortfall(npvs, 0.05)
+    errors["expected_shortfall"] = estimator.plain.standard_error(np.minimum(npvs - figures["p05"], 0) / 0.05)
+    return figures | {f"{name}_standard_error": error if random else 0.0 for name, error in errors.items()}
+
+
+def ratio_errors(
+    figures: Mapping[str, Any],
+    estimator: Estimator,
+    costs: Floats,
+    exports: Floats,
+    sampled: Estimator,
+    net: Floats,
+) -> dict[str, float]:
+    """Return the errors of the LCOE and the IRR, from that of the NPV at each (the delta method).
+
+    ``net`` is the cash at the start and in each later year, on the first paths, which ``sampled`` averages.
+    """
+    errors = {"irr_standard_error": math.nan, "lcoe_standard_error": math.nan}
+    if math.isfinite(figures["lcoe"]):
+        gap = estimator.standard_error(costs - figures["lcoe"] * exports)
+        errors["lcoe_standard_error"] = gap / float(estimator.mean(exports))
+    if math.isfinite(figures["irr"]) and figures["irr"] > -0.9:
+        times = np.maximum(np.arange(net.shape[1]) - 0.5, 0)
+        factors = (1 + figures["irr"]) ** -times
+        slope = abs(float(sampled.mean(net @ (factors * times)))) / (1 + figures["irr"])
+        noise = sampled.standard_error(net @ factors) * math.sqrt(len(net) / len(costs))
+        errors["irr_standard_error"] = noise / slope if slope else math.nan
+    return errors

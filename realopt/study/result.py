@@ -1,0 +1,118 @@
+"""From the tally of all paths to the figures of a result."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from realopt._base.arrays import Floats
+from realopt._base.errors import InputError, warn
+from realopt.assets.money import Accounts
+from realopt.assets.project import Build
+from realopt.cashflow.discount import DiscountCurve
+from realopt.cashflow.flows import CashFlows
+from realopt.market.paths import chunked
+from realopt.study import figures, yearly
+from realopt.study.conditional import Conditional, obstacle
+from realopt.study.decision import Decision
+from realopt.study.estimate import Estimator
+from realopt.study.setting import Setting
+from realopt.study.spec import Spec
+from realopt.study.tally import SAMPLE, Tally, decision_months, mean_flows
+from realopt.study.timing import Engine, OnFactor, Regression
+
+# A result keeps the NPVs of this many paths.
+KEPT_PATHS = 10_000
+
+
+def check_method(spec: Spec, setting: Setting) -> None:
+    if spec.deferral and spec.deferral.method == "lattice":
+        if reason := obstacle(spec, setting):
+            raise InputError(f'deferral.method is "lattice", but {reason}. Use "monte_carlo".')
+        if spec.retrofit:
+            warn('On a lattice, only a plant that is built now can add storage later. Use "monte_carlo".')
+
+
+def of_tally(spec: Spec, setting: Setting, accounts: Accounts, tally: Tally) -> dict[str, Any]:
+    """Return the figures of a case, with its tables and mean flows under ``details``."""
+    if not np.isfinite(tally.npvs).all():
+        raise InputError("An NPV is too large to count. Check the drift, the volatility and the rates.")
+    curve, random = accounts.discounting.curve, setting.outlook.count != 1
+    estimator = Estimator.of(tally.controls, antithetic=setting.antithetic)
+    npvs = dict(zip(spec.builds, tally.npvs.T, strict=True))
+    engine: Engine
+    if exact := obstacle(spec, setting) is None:
+        estimator = estimator.plain
+        engine = factor = _on_factor(spec, setting, accounts, estimator)
+        flows = {name: factor.conditional.expected_flows[Build(name)] for name in spec.alternatives}
+    else:
+        state = dict(zip(decision_months(setting), tally.state.transpose(1, 0, 2), strict=True))
+        engine = Regression(npvs, state, estimator)
+        flows = {name: mean_flows(moments, estimator) for name, moments in tally.moments.items()}
+    result = of_flows(flows, curve, Decision(spec, engine, estimator, random), npvs)
+    if random and not exact:
+        sampled = Estimator.of(tally.controls[:SAMPLE], antithetic=setting.antithetic)
+        for column, (name, own) in enumerate(result["alternatives"].items()):
+            costs, exports, net = (
+                tally.costs[:, column],
+                tally.exports[:, column],
+                tally.sample[f"net.{name}"],
+            )
+            own |= figures.ratio_errors(own, estimator, costs, exports, sampled, net)
+    result["details"] |= {
+        "by_year": yearly.by_year(setting, tally.sample),
+        "storage_life": yearly.lifetimes(setting, tally.sample),
+        "quoted_share_of_revenue": {name: _quoted_share(flow, accounts) for name, flow in flows.items()},
+    }
+    return result
+
+
+def of_flows(
+    flows: Mapping[str, CashFlows], curve: DiscountCurve, decision: Decision, npvs: Mapping[Build, Floats]
+) -> dict[str, Any]:
+    """Return the figures that need only each alternative's mean flows and each path's NPVs."""
+    estimator, fixed = decision.estimator, decision.engine.fixed
+    result: dict[str, Any] = {"alternatives": {}}
+    for name in flows:
+        own = decision.figure(fixed(Build(name)), "npv", "standard_error")
+        own |= figures.of_distribution(npvs[Build(name)], estimator, random=decision.random)
+        own |= figures.of_mean_flows(name, flows, curve)
+        errors = {f"{key}_standard_error": 0 * own[key] + 0 for key in ("irr", "lcoe")}
+        result["alternatives"][name] = own | errors
+    for part, (name, other) in figures.DIFFERENCES.items():
+        if name in flows and other in flows:
+            # Both alternatives see the same paths, so most of the noise cancels in their difference.
+            gains = (npvs[Build(name)] > npvs[Build(other)]).astype(float)
+            result[part] = decision.figure(
+                fixed(Build(name)) - fixed(Build(other)), error="standard_error"
+            ) | {
+                "probability_positive": gains.mean(),
+                "probability_positive_standard_error": estimator.plain.standard_error(gains)
+                if decision.random
+                else 0,
+            }
+    details = {
+        "discount": curve._to_dict(),
+        "cashflows": {name: flow._to_dict() for name, flow in flows.items()},
+        "npvs": {name: npvs[Build(name)][:KEPT_PATHS] for name in flows},
+    }
+    return result | decision.result() | {"details": details}
+
+
+def _on_factor(spec: Spec, setting: Setting, accounts: Accounts, estimator: Estimator) -> OnFactor:
+    factor, months = setting.outlook.factor, decision_months(setting)
+    assert factor is not None
+    lattice, values = spec.deferral is not None and spec.deferral.method == "lattice", {}
+    if not lattice and len(months) > 1:
+        runs = [factor.levels.opening(numbers)[:, months] for numbers in chunked(range(setting.paths), 1)]
+        values = dict(zip(months, np.concatenate(runs).T, strict=True))
+    return OnFactor(Conditional(setting, accounts, factor), values, estimator, lattice)
+
+
+def _quoted_share(flows: CashFlows, accounts: Accounts) -> float:
+    """Return the share of the present value of revenue that falls in the months that futures cover."""
+    curve, quoted_until = accounts.discounting.curve, accounts.quoted.sum() / 12
+    pieces = [line.cut(np.array([quoted_until])) for line in flows._lines if line.kind == "revenue"]
+    whole = sum(line.present_value(curve)[0] for line, _ in pieces)
+    quoted = sum(line.times(interval == 0).present_value(curve)[0] for line, interval in pieces)
+    return quoted / whole if whole > 0 else np.nan

@@ -1,0 +1,167 @@
+"""The best strategy or size among many, on shared paths."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from realopt._base.errors import InputError, warn
+from realopt._base.files import PathLike
+from realopt.study.batch import Study
+from realopt.study.case import Case, load_case
+from realopt.study.grids import Grid, Point, described, points_of, without_options
+from realopt.study.running import runner
+from realopt.study.valuation import Valuation
+from realopt.study.words import money
+
+_POWER, _ENERGY = {"storage.power_mw"}, {"storage.energy_mwh", "storage.duration_hours"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Search:
+    """What `search` returns."""
+
+    table: pd.DataFrame  # best first: inputs, value, standard_error, behind and behind_standard_error
+    metric: str
+    best: dict[str, Any]  # the inputs, as `Case.with_changes` takes them
+    lead: float  # over the second best
+    lead_standard_error: float
+    too_close_to_call: bool  # whether the lead is within two standard errors
+    valuation: Valuation  # of the best
+
+    @property
+    def _sentence(self) -> str:
+        inputs = ", ".join(f"{key} = {value}" for key, value in self.best.items())
+        verdict = "which is too close to call" if self.too_close_to_call else "which is more than noise"
+        in_money = self.metric.endswith((".npv", ".value"))
+        lead, error = (money(x) if in_money else f"{x:.4g}" for x in (self.lead, self.lead_standard_error))
+        return (
+            f"The best of {len(self.table)} is {inputs}. "
+            f"Its {self.metric} leads by {lead} (standard error {error}), {verdict}."
+        )
+
+    def __repr__(self) -> str:
+        return f"{self._sentence}\n\n{self.table.head(10)}"
+
+    def _repr_html_(self) -> str:
+        import html
+
+        return f"<p>{html.escape(self._sentence)}</p>{self.table.head(10).to_html()}"
+
+    def _to_dict(self) -> dict[str, Any]:
+        figures = {name: value for name, value in vars(self).items() if name not in ("table", "valuation")}
+        return figures | {"table": self.table.to_dict("records")}
+
+
+def search(
+    case: PathLike | Case,
+    grid: Grid | None = None,
+    *,
+    metric: str | None = None,
+    paths: int | None = None,
+    seed: int | None = None,
+    scheduler: Any = None,
+    progress: bool | None = None,
+) -> Search:
+    """Find the inputs that give the highest ``metric``, and say whether their lead is more than noise.
+
+    Parameters
+    ----------
+    grid : mapping or list of mappings
+        Values to combine by dotted key, or the candidates themselves. By default the case's ``[search]``.
+        A search over the store's size carries charge between days, unless the case says otherwise.
+    metric : str
+        A dotted key of the result. By default the NPV of the alternative with the most parts.
+    paths, seed, scheduler, progress
+        As for `value`.
+    """
+    case = load_case(case)
+    own = case._spec.search
+    if grid is None:
+        if own is None:
+            raise InputError(
+                'The case has no [search]. Give a grid, as in {"storage.wear_cost": [0, 5, 10]}.'
+            )
+        grid, metric = own.grid, metric or own.metric
+    with runner(scheduler, progress, "Searching") as run:
+        return searched(case, grid, metric, Study(paths, seed, run))
+
+
+def searched(case: Case, grid: Grid, metric: str | None, study: Study, share: float = 1) -> Search:
+    points, case = points_of(grid), case.with_changes({"search": None})
+    if len(points) < 2:
+        raise InputError("A search needs two candidates or more. Add a value to its grid.")
+    metric = metric or f"{case._spec.alternatives[-1]}.npv"
+    points = [point | _for_sizing(case, points) for point in points]
+    cases = [case.with_changes(point) for point in points]
+    check_costs_follow_size(cases, points)
+    valuations = study.value([without_options(own, [metric]) for own in cases], 0.9 * share)
+    values = np.array([valuation._number(metric) for valuation in valuations])
+    if np.isnan(values).all():
+        raise InputError(f"{metric} is undefined for every candidate. Search on another metric.")
+    order = np.argsort(-values, kind="stable")
+    best, inputs = valuations[order[0]], list(dict.fromkeys(key for point in points for key in point))
+    rows = [
+        {key: cases[k][key] for key in inputs}
+        | {"value": values[k], "standard_error": valuations[k]._error(metric)}
+        | {"behind": values[order[0]] - values[k]}
+        | {"behind_standard_error": best._error_of_difference(valuations[k], metric)}
+        for k in order
+    ]
+    table = pd.DataFrame(rows)
+    table.attrs = {"inputs": inputs, "metric": metric} | described(best)
+    lead, error = float(rows[1]["behind"]), float(rows[1]["behind_standard_error"])
+    whole = best if best.case == cases[order[0]] else study.value([cases[order[0]]], 0.1 * share)[0]
+    return Search(
+        table, metric, points[order[0]], lead, error, not lead > 2 * error or math.isnan(lead), whole
+    )
+
+
+def _for_sizing(case: Case, points: Sequence[Point]) -> Point:
+    """Let stores of different durations carry charge, as a long one loses much by ending each day empty."""
+    keys, spec = {key for point in points for key in point}, case._spec
+    if (
+        not keys & (_POWER | _ENERGY)
+        or "storage.look_ahead_days" in keys
+        or not spec.storage
+        or not spec.market
+    ):
+        return {}
+    hourly = (
+        spec.market.source in ("calibration", "history", "replay", "paths") or spec.market.model == "sarimax"
+    )
+    free = hourly and not spec.reserve and spec.market.applies_to == "price"
+    return (
+        {"storage.look_ahead_days": 1}
+        if free and "look_ahead_days" not in spec.storage.model_fields_set
+        else {}
+    )
+
+
+def check_costs_follow_size(cases: Sequence[Case], points: Sequence[Point]) -> None:
+    """Refuse stores of different sizes at one price, of which the largest would always win."""
+    stores = [case._spec.storage for case in cases if case._spec.storage]
+    if len({(store.power_mw, store.size_mwh) for store in stores}) < 2:
+        return
+    if len({store.total_investment for store in stores}) == 1:
+        raise InputError(
+            "The grid changes the store's size, but not its cost. Set storage.investment_per_mw and "
+            "storage.investment_per_mwh in place of storage.investment."
+        )
+    for key in ("replacement_cost", "fixed_cost_per_year"):
+        if getattr(stores[0], key) and f"storage.{key}" not in points[0]:
+            scaled = "replacement_cost_per_mwh" if key == "replacement_cost" else "fixed_cost_share"
+            warn(
+                f"storage.{key} is the same for every size. To let it follow the size, use storage.{scaled}."
+            )
+
+
+def settled(case: PathLike | Case, study: Study) -> Case:
+    """Load a case. If it has a search, run that once, and hold its best for whatever follows."""
+    case = load_case(case)
+    if (own := case._spec.search) is None:
+        return case
+    return searched(case, own.grid, own.metric, study, share=0).valuation.case

@@ -1,0 +1,169 @@
+"""A case made ready to run: its outlook, its operator and its accounts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from realopt._base.arrays import Floats
+from realopt._base.errors import InputError, warn
+from realopt.assets.money import Accounts, Discounting
+from realopt.assets.operator import Operations, Operator, storage_of, with_stores_of
+from realopt.assets.project import Build
+from realopt.assets.tables import ReserveMarket
+from realopt.cashflow.discount import DiscountCurve
+from realopt.cashflow.flows import CashFlows
+from realopt.readers.amounts import read_rates
+from realopt.readers.series import read_reserve
+from realopt.storage.engine import is_long
+from realopt.storage.inputs import checked_profile, per_step
+from realopt.storage.reserve import Reserve
+from realopt.study import markets
+from realopt.study.outlook import Draw, Outlook, RealDays, TypicalDays
+from realopt.study.spec import Spec
+
+# The days in each month on which reserve is solved, over all paths: enough for a fraction of a percent.
+_RESERVE_DAYS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """What the cases that differ only in money have in common."""
+
+    spec: Spec
+    outlook: Outlook
+    operator: Operator
+    paths: int
+    intrinsic: Operations | None = None  # the schedule on the expected curve, where that is the policy
+
+    @property
+    def antithetic(self) -> bool:
+        return self.spec.simulation.antithetic and self.outlook.count is None
+
+    def operate(self, builds: Sequence[Build], draw: Draw, numbers: range) -> Operations:
+        if draw.prices is None:
+            return {}
+        if self.intrinsic is None:
+            return self.operator.run(builds, draw.prices, draw.output, numbers)
+        plants = [build for build in builds if build.store_month is None]
+        return with_stores_of(self.intrinsic, self.operator.run(plants, draw.prices, draw.output, numbers))
+
+
+def flows_of(accounts: Accounts, build: Build, draw: Draw, operations: Operations) -> CashFlows:
+    if draw.profits is not None:
+        return accounts.of_profits(build, draw.profits)
+    return accounts.of_operations(build, operations)
+
+
+def setting_of(spec: Spec, paths: int, seed: int, fitted: markets.Fitted) -> Setting:
+    outlook = _outlook(spec, seed, fitted)
+    paths = outlook.count or paths
+    operator = Operator(spec, outlook.timeline)
+    if spec.reserve:
+        reserve, limit = reserve_of(spec, spec.reserve, outlook.index)
+        sampled = spec.reserve.sampled_days or -(-_RESERVE_DAYS // paths)
+        operator = replace(
+            operator,
+            reserve=reserve._terms(outlook.index),
+            sales_limit_mw=None
+            if limit is None
+            else per_step("reserve.sales_limit_mw", limit, outlook.index),
+            sampled_days=min(sampled, 31),
+        )
+    store, intrinsic = spec.storage, None
+    if store and spec.market and spec.market.applies_to == "price":
+        if not store.look_ahead_days and isinstance(outlook.maker, RealDays) and is_long(storage_of(store)):
+            warn("Ending each day empty undervalues so long a store. Set storage.look_ahead_days = 1.")
+        if store.policy == "intrinsic":
+            every_day = replace(operator, sampled_days=None)
+            intrinsic = every_day.run(spec.builds, *_expected_steps(spec, outlook, paths), range(1))
+    return Setting(spec, outlook, operator, paths, intrinsic)
+
+
+def _outlook(spec: Spec, seed: int, fitted: markets.Fitted) -> Outlook:
+    table = spec.market
+    assert table is not None
+    if table.source in ("calibration", "history"):
+        return markets.of_market(spec, markets.calibrated(spec, table, fitted), seed)
+    if table.source in ("replay", "paths"):
+        return markets.of_given_paths(spec, table)
+    if table.source == "model":
+        from realopt.study.modelled import of_model
+
+        return of_model(spec, table, seed)
+    return markets.of_known_prices(spec, table)
+
+
+def _expected_steps(spec: Spec, outlook: Outlook, paths: int) -> tuple[Floats, Floats | None]:
+    """Return the expected price and output of every step, as one path."""
+    maker = outlook.maker
+    if outlook.market is not None and isinstance(maker, RealDays):
+        frame = outlook.market._expected_prices(spec.start, spec.months / 12)
+        output: Any = maker.output
+        if maker.technology:
+            output = frame[maker.technology].to_numpy() * (1 if output is None else output)
+        return frame["price"].to_numpy()[None], None if output is None else output[None]
+    if isinstance(maker, TypicalDays) and maker.expected is not None:
+        draws = [maker.at(maker.expected[None], {})]
+    elif outlook.count == 1:
+        raise InputError('storage.policy is "intrinsic", but one path has no expected curve. Use "forecast".')
+    else:
+        # Without a formula, the mean of the paths stands for the expectation.
+        draws = (maker.draw(range(path, path + 1)) for path in range(outlook.count or 400))  # type: ignore[assignment]
+    count, prices, output = 0, 0, 0
+    for draw in draws:
+        count, prices = count + 1, prices + draw.prices  # type: ignore[operator, assignment]
+        output = None if draw.output is None else output + draw.output
+    return np.divide(prices, count), None if output is None else output / count
+
+
+def reserve_of(spec: Spec, table: ReserveMarket, index: pd.DatetimeIndex) -> tuple[Reserve, Any]:
+    """Return the reserve market and the limit on sales. A key of the table overrules its file's column."""
+    terms: dict[str, Any] = {}
+    if table.file and spec.market:
+        clock = spec.market.model_copy(update={"tz": spec.market.tz or str(index.tz)})
+        columns = markets.read(read_reserve, table.file, clock, "tz", start=spec.start)
+        terms = {name: _by_calendar(columns[name], index) for name in columns if name in dict(table)}
+    terms |= table.model_dump(exclude={"file", "sampled_days"}, exclude_none=True)
+    limit = terms.pop("sales_limit_mw", None)
+    if not any(name.endswith("price") for name in terms):
+        raise InputError("reserve.up_availability_price is missing. Set a price, or name a reserve.file.")
+    try:
+        return Reserve(**terms), None if limit is None else checked_profile("sales_limit_mw", limit, 0)
+    except InputError as error:
+        raise InputError(f"in [reserve], {error}") from None
+
+
+def _by_calendar(series: pd.Series, index: pd.DatetimeIndex) -> pd.Series:
+    """Give each step its own value, or else the file's mean for that hour of the month, or of the day."""
+    series = series.dropna().tz_convert(index.tz)
+    hourly = series.groupby(series.index.hour).mean()
+    if len(hourly) < 24:
+        raise InputError(f"reserve.file has no {series.name} for some hours of the day. Give whole days.")
+    monthly = series.groupby(24 * series.index.month + series.index.hour).mean()
+    values = series.reindex(index, method="ffill", tolerance=pd.Timedelta(minutes=59))
+    for means, key in ((monthly, 24 * index.month + index.hour), (hourly, index.hour)):
+        values = values.fillna(pd.Series(means.reindex(key).to_numpy(), index))
+    return values
+
+
+def discounting_of(spec: Spec) -> Discounting:
+    table = spec.discount
+
+    def flat(rate: float) -> DiscountCurve:
+        return DiscountCurve.annual(rate) if table.compounding == "annual" else DiscountCurve.continuous(rate)
+
+    def nominal(curve: DiscountCurve) -> DiscountCurve:
+        return curve.nominal(spec.inflation) if table.real else curve
+
+    if table.rate is not None:
+        curve = flat(table.rate)
+    else:
+        rates: Any = table.zero_rates
+        if table.rates_file:
+            rates = read_rates(table.rates_file, as_of=table.as_of or spec.start, percent=table.percent)
+        curve = DiscountCurve.from_zero_rates(rates, compounding=table.compounding)
+    own = {name: nominal(flat(rate)) for name, rate in table.rates.items()}
+    return Discounting(nominal(curve), table.unhedged_premium, table.premiums, own)

@@ -1,0 +1,199 @@
+"""A whole case, checked: the project, its market, its discounting and its options."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from realopt._base.errors import InputError
+from realopt._base.limits import MAX_PATHS, MAX_YEARS
+from realopt._base.schema import Date, Positive, Rate, Table, Whole, Years
+from realopt.assets.household.table import Household
+from realopt.assets.money import check_line_names
+from realopt.assets.project import WITH_STORAGE, WITHOUT_STORAGE, Build, Project
+from realopt.assets.tables import months
+from realopt.study.market_table import MarketTable
+
+FORMAT = 1
+MAX_DECISION_DATES = 121
+MAX_RETROFIT_YEARS = 20
+
+
+class Discount(Table):
+    rate: Rate | None = None
+    zero_rates: dict[Positive, Rate] | None = Field(None, min_length=1)
+    rates_file: str | None = None
+    percent: bool | None = None
+    as_of: Date | None = None
+    compounding: Literal["continuous", "annual"]
+    real: bool = False
+    unhedged_premium: Rate = 0
+    premiums: dict[str, Rate] = Field(default_factory=dict)
+    rates: dict[str, Rate] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _one_curve(self) -> Self:
+        if (self.rate, self.zero_rates, self.rates_file).count(None) != 2:
+            raise InputError("set exactly one of discount.rate, discount.zero_rates and discount.rates_file.")
+        if self.rates_file is None and (self.percent is not None or self.as_of):
+            raise InputError("discount.percent and discount.as_of describe discount.rates_file. Remove them.")
+        return self
+
+
+class Deferral(Table):
+    years: Years
+    method: Literal["monte_carlo", "lattice"] = "monte_carlo"
+    decisions_per_year: Literal[1, 2, 3, 4, 6, 12] = 1
+
+
+class Retrofit(Table):
+    years: Annotated[Whole, Field(le=MAX_RETROFIT_YEARS)]
+
+
+class Search(Table):
+    grid: dict[str, Any] | list[dict[str, Any]]
+    metric: str | None = None
+
+
+class Simulation(Table):
+    paths: Annotated[Whole, Field(ge=1, le=MAX_PATHS)] = 1000
+    seed: Whole = 1
+    antithetic: bool = True
+    control_variates: bool = True
+
+
+class Spec(Project):
+    format: Whole = FORMAT
+    name: str
+    currency: str
+    description: str = ""
+    market: MarketTable | None = None
+    discount: Discount
+    deferral: Deferral | None = None
+    retrofit: Retrofit | None = None
+    household: Household | None = None
+    search: Search | None = None
+    simulation: Simulation = Field(default_factory=Simulation)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_format(cls, given: object) -> object:
+        if isinstance(given, dict) and given.get("format", FORMAT) != FORMAT:
+            raise InputError(
+                f"format is {given['format']!r}, and this realopt reads {FORMAT}. Upgrade realopt."
+            )
+        return given
+
+    @model_validator(mode="after")
+    def _tables_fit(self) -> Self:
+        if self.household:
+            self._check_household()
+            return self
+        if self.market is None:
+            raise InputError('market is missing. Add [market], for example with calibration = "spain".')
+        if not self.alternatives:
+            raise InputError("there is nothing to value. Add [plant], [storage] or both.")
+        discount = self.discount
+        check_line_names(self, {"discount.premiums": discount.premiums, "discount.rates": discount.rates})
+        self._check_options()
+        if self.market.applies_to == "profit":
+            self._check_profits(self.market)
+        return self
+
+    def _check_household(self) -> None:
+        allowed = {
+            "format",
+            "name",
+            "currency",
+            "description",
+            "start",
+            "life_years",
+            "discount",
+            "household",
+        }
+        stated = list(self.model_dump(exclude_defaults=True, exclude=allowed | {"simulation", "search"}))
+        discount = self.discount.model_dump(exclude_defaults=True)
+        stated += [
+            f"discount.{key}" for key in ("unhedged_premium", "premiums", "rates", "real") if key in discount
+        ]
+        if stated:
+            raise InputError(f"{stated[0]} has no meaning beside [household]. Remove one of them.")
+
+    def _check_options(self) -> None:
+        if self.months > 12 * MAX_YEARS:
+            raise InputError(
+                f"life_years, timing.lag_years and deferral.years add up to {self.months / 12:g} years, "
+                f"but the limit is {MAX_YEARS}. Ask for less."
+            )
+        if len(self.decision_months) > MAX_DECISION_DATES:
+            raise InputError(
+                f"deferral has {len(self.decision_months)} decision dates, but the limit is "
+                f"{MAX_DECISION_DATES}. Lower deferral.decisions_per_year."
+            )
+        if self.retrofit and not (self.plant and self.storage):
+            raise InputError(
+                "retrofit adds a store to a plant. Give both [plant] and [storage], or remove it."
+            )
+        if self.retrofit and self.retrofit.years >= self.life_years:
+            raise InputError(
+                f"retrofit.years is {self.retrofit.years}, but must be under life_years, {self.life_years:g}."
+            )
+
+    def _check_profits(self, market: MarketTable) -> None:
+        """Refuse what a modelled profit would leave out, or count twice."""
+        physical = [
+            "fade_per_year",
+            "fade_per_cycle",
+            "cycle_life",
+            "replacement_cost",
+            "replacement_cost_per_mwh",
+        ]
+        if market.daily_profit or not market.day:
+            physical += [
+                "fixed_cost_per_year",
+                "fixed_cost_share",
+                "cost_per_mwh",
+                "variable_cost",
+                "wear_cost",
+            ]
+        stated = [key for key in ("contract", "reserve", "inflation") if getattr(self, key)]
+        for name, part in (("plant", self.plant), ("storage", self.storage)):
+            stated += [f"{name}.{key}" for key in physical if getattr(part, key, None)]
+        if stated:
+            raise InputError(
+                f'{stated[0]} has no effect when market.applies_to is "profit", as the profit is after all '
+                "operating costs. Remove it, and allow for it in the profit or its drift."
+            )
+
+    @property
+    def alternatives(self) -> list[str]:
+        if self.household:
+            return [WITHOUT_STORAGE, *([WITH_STORAGE] if self.household.battery else [])]
+        return super().alternatives
+
+    @property
+    def decision_months(self) -> list[int]:
+        """When the project may be built: now, at regular dates, and on the last day allowed."""
+        if self.deferral is None:
+            return [0]
+        last = months(self.deferral.years)
+        return [*range(0, last, 12 // self.deferral.decisions_per_year), last]
+
+    @property
+    def months(self) -> int:
+        return self.running(Build(WITH_STORAGE, self.decision_months[-1])).stop
+
+    def retrofits(self, month: int) -> list[Build]:
+        """Return the ways to add a store, on an anniversary of the start, to a plant built in ``month``."""
+        on_lattice = self.deferral is not None and self.deferral.method == "lattice"
+        if self.retrofit is None or (month and on_lattice):
+            return []
+        return [
+            Build(WITH_STORAGE, month, 12 * year) for year in range(month // 12 + 1, self.retrofit.years + 1)
+        ]
+
+    @property
+    def builds(self) -> list[Build]:
+        """Every plan that the case allows, with those of building now first."""
+        dates = self.decision_months
+        whole = [Build(alternative, month) for month in dates for alternative in self.alternatives]
+        return whole + [build for month in dates for build in self.retrofits(month)]

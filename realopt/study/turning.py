@@ -1,0 +1,148 @@
+"""What turns the answer: the nearest value of an input, each way, at which the decision changes."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from realopt._base import checks
+from realopt._base.errors import InputError, caveats
+from realopt._base.files import PathLike
+from realopt.study.batch import Study
+from realopt.study.case import Case
+from realopt.study.decision import ranked
+from realopt.study.grids import described
+from realopt.study.markets import calibrated
+from realopt.study.running import runner
+from realopt.study.scenarios import scales
+from realopt.study.search import settled
+from realopt.study.valuation import Valuation
+
+# Each halving of a range values the case again, so by default a search uses fewer paths than a valuation.
+SEARCH_PATHS = 200
+_HALVINGS, _EXACT_HALVINGS = 4, 10
+_COSTS = ("storage.investment", "storage.investment_per_mwh", "household.battery.cost_per_kwh")
+_COLUMNS = ["input", "base", "direction", "limit", "value", "within", "decision"]
+
+
+@dataclass
+class _Side:
+    """One direction of one input. The decision holds at ``near``, and has changed at ``far`` if anywhere."""
+
+    key: str
+    base: float
+    limit: float
+    near: float
+    far: float
+    decision: str | None = None
+
+    def row(self) -> list[Any]:
+        found = (
+            [(self.near + self.far) / 2, abs(self.far - self.near) / 2] if self.decision else [math.nan] * 2
+        )
+        direction = "down" if self.limit < self.base else "up"
+        return [self.key, self.base, direction, self.limit, *found, self.decision]
+
+
+def turning_points(
+    case: PathLike | Case,
+    inputs: Mapping[str, tuple[float, float]] | None = None,
+    *,
+    paths: int | None = None,
+    seed: int | None = None,
+    scheduler: Any = None,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """Find, for each input alone, how far it can fall and rise before the decision changes.
+
+    Parameters
+    ----------
+    inputs : mapping
+        The range to search, (low, high), by dotted key. By default the spread, solar's capture rate, the
+        store's cost and the premium for risk, as far as the case has them.
+    paths, seed, scheduler, progress
+        As for `value`, but with at most 200 paths by default. A lead still counts as clear if it would be
+        on the case's own number of paths.
+
+    Returns
+    -------
+    DataFrame
+        A row for each ``input`` and ``direction``: the ``value`` at which the ``decision`` changes, found
+        to ``within`` so much on these paths, or NaN if the decision at the ``limit`` is the same.
+    """
+    with runner(scheduler, progress, "Turning") as run:
+        study = Study(paths, seed, run)
+        case = settled(case, study)
+        full = paths or case._spec.simulation.paths
+        return turned(case, inputs, replace(study, paths=paths or min(full, SEARCH_PATHS)), full)
+
+
+def turned(case: Case, inputs: Mapping[str, Any] | None, study: Study, full_paths: int) -> pd.DataFrame:
+    sides = []
+    for key, limits in (_usual_ranges(case, study) if inputs is None else inputs).items():
+        if not isinstance(limits, tuple | list) or len(limits) != 2:
+            raise InputError(f"{key} needs a range to search, (low, high).")
+        own, (low, high) = checks.number(key, _own_value(case, key, study)), limits
+        if not checks.number(key, low) <= own <= checks.number(key, high):
+            raise InputError(f"{key} is {own:g}, outside its range of {low:g} to {high:g}. Widen the range.")
+        sides += [_Side(key, own, limit, own, limit) for limit in limits if limit != own]
+    base = study.value([case], 0.05)[0]
+    noisy = any(noise.size for noise in base._noises.values())
+    strictness = 2 * math.sqrt(min(base["paths"] / full_paths, 1)) if case._spec.market else 2
+    held, open_sides = _decision(base, strictness), sides
+    rounds = 1 + (_HALVINGS if noisy else _EXACT_HALVINGS)
+    # Far from the case's own values, a warning would be about a case that nobody asked for.
+    quiet = replace(study, warned=None)
+    for turn in range(rounds):
+        tried = [(side.near + side.far) / 2 if turn else side.limit for side in open_sides]
+        cases = [case.with_changes({side.key: value}) for side, value in zip(open_sides, tried, strict=True)]
+        for side, value, valuation in zip(open_sides, tried, quiet.value(cases, 0.95 / rounds), strict=True):
+            if (decision := _decision(valuation, strictness)) == held:
+                side.near = value
+            else:
+                side.far, side.decision = value, decision
+        open_sides = [side for side in sides if side.decision]
+    table = pd.DataFrame([side.row() for side in sides], columns=_COLUMNS)
+    table.attrs = described(base) | {"decision": held}
+    return table
+
+
+def _decision(valuation: Valuation, strictness: float) -> str:
+    choices = {
+        name: (own["value"], valuation._noises[f"choices.{name}.standard_error"])
+        for name, own in valuation._result["choices"].items()
+    }
+    return str(ranked(choices, strictness)["decision"])
+
+
+def _own_value(case: Case, key: str, study: Study) -> Any:
+    """Return the case's value of a key, or else that of its calibration."""
+    table = case._spec.market
+    if table is None or table.source not in ("calibration", "history"):
+        return case[key]
+    with caveats():
+        market = calibrated(case._spec, table, study.fitted)
+    own = {f"market.{name}": value for name, value in market._record.assumptions}
+    own["market.long_run_spread"] = market._spreads[1]
+    own["market.long_run_capture"] = market._captures and market._captures[1]
+    return own[key] if key in own else case[key]
+
+
+def _usual_ranges(case: Case, study: Study) -> dict[str, tuple[float, float]]:
+    spec, ranges = case._spec, {}
+    if "spread_scale" in scales(case):
+        scale = _own_value(case, "market.spread_scale", study)
+        ranges["market.spread_scale"] = scale / 4, min(2 * scale, 10)
+    solar = spec.plant is not None and spec.plant.technology == "solar" and not spec.plant.profile
+    if solar and (capture := _own_value(case, "market.long_run_capture", study)):
+        ranges["market.long_run_capture"] = capture / 2, max(capture, 1.0)
+    if key := next((key for key in _COSTS if case[key]), None):
+        ranges[key] = 0.0, 2 * case[key]
+    if spec.market and spec.market.source not in ("yearly_prices", "futures"):
+        premium = spec.discount.unhedged_premium
+        ranges["discount.unhedged_premium"] = min(premium, 0.0), min(premium + 0.08, 0.99)
+    elif (rate := spec.discount.rate) is not None:
+        ranges["discount.rate"] = min(rate, 0.0), min(rate + 0.08, 0.99)
+    return ranges

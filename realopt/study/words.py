@@ -1,0 +1,74 @@
+"""A result in plain words."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from realopt.study.outlook import Outlook
+from realopt.study.spec import Spec
+
+# Each decision as an instruction, and as the name of a course of action.
+DECISIONS = {
+    "build_without_storage": ("Build now, without storage", "building without storage"),
+    "build_with_storage": ("Build now, with storage", "building with storage"),
+    "build_with_reserve": ("Build now, with storage, and sell reserve", "building and selling reserve"),
+    "build_now_add_storage_later": (
+        "Build the plant now, and add storage later if it pays",
+        "adding storage later",
+    ),
+    "wait": ("Wait", "waiting"),
+    "do_not_build": ("Do not build", "not building"),
+}
+_POLICIES = {
+    "perfect": "Dispatch has perfect foresight within the day: it knows each day's prices and output.",
+    "forecast": "Dispatch is achievable: each schedule is fixed on a forecast from past days, and settled at "
+    "real prices.",
+    "intrinsic": "Dispatch is intrinsic: the store follows the expected hourly curve, and earns nothing from "
+    "surprises.",
+}
+
+
+def money(amount: float | None, currency: str = "") -> str:
+    """Write an amount for a sentence: in millions from one million up, and else whole."""
+    if amount is None or not math.isfinite(amount):
+        return "an unknown amount"
+    text = f"{amount / 1e6:,.2f} million" if abs(amount) >= 1e6 else f"{round(amount):,}"
+    return f"{text} {currency}".rstrip()
+
+
+def sentence(result: Mapping[str, Any]) -> str:
+    """Return the decision and its reason in one sentence."""
+    currency, lead, error = result["currency"], result["lead"], result["lead_standard_error"]
+    action, rival = DECISIONS[result["decision"]][0], DECISIONS[result["runner_up"]][1]
+    if len(result["alternatives"]) == 1 and "without_storage" in result["alternatives"]:
+        action, rival = action.replace(", without storage", ""), rival.replace(" without storage", "")
+    noise = f" (standard error {money(error)})" if error != 0 else ""
+    if result["too_close_to_call"]:
+        gap = money(abs(lead), currency)
+        return f"{action}, but it is too close to call: that and {rival} differ by only {gap}{noise}."
+    return f"{action}: that is worth {money(lead, currency)}{noise} more than {rival}, the next best choice."
+
+
+def notes(spec: Spec, outlook: Outlook | None, paths: int) -> list[str]:
+    """Return the assumptions and limits that a reader of this result should know."""
+    if outlook is None or spec.market is None:
+        return ["Every year has the same weather and load.", "The value is the bill that is saved."]
+    found = []
+    if spec.storage and spec.market.applies_to == "price":
+        found.append(_POLICIES[spec.storage.policy])
+        ahead = spec.storage.look_ahead_days
+        carried = f"Charge is carried between days, looking {ahead} ahead."
+        found.append(carried if ahead else "The store starts and ends each day empty.")
+    if spec.market.applies_to == "price":
+        found.append("The project takes prices as given, pays no grid fees and is never out of service.")
+    if outlook.count != 1:
+        found.append("Quantiles and probabilities are risk-neutral: they price risk, and are no forecast.")
+        found.append("A standard error measures the noise of simulation alone, not the error of the model.")
+        if paths < 100:
+            found.append(f"With only {paths} paths, the standard errors are themselves rough.")
+    if premium := spec.discount.unhedged_premium:
+        found.append(
+            f"A premium of {100 * premium:g}% is added to the rate for what futures cannot hedge: the margin of "
+            "storage, and the plant's revenue outside the quoted years."
+        )
+    return [*found, *outlook.notes]

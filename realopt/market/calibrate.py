@@ -124,6 +124,7 @@ def _data(days: History, history_source: str | None, futures_source: str | None)
         history_source=history_source,
         first_day=days.dates[0].item(),
         last_day=days.dates[-1].item(),
+        lowest_price=days.lowest,
         futures_source=futures_source,
         years=[
             Year(year=int(year), days=int(count), **_figures(days.on(years == year)))

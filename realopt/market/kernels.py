@@ -52,7 +52,8 @@ class Outlook(NamedTuple):
 class Floor(NamedTuple):
     lowest: float
     knee: float
-    softness: float
+    softness: float  # the slope just under the knee
+    bend: float  # how fast that slope fades with depth
 
 
 @kernel()
@@ -130,8 +131,7 @@ def fill_prices(
 ) -> None:
     """Fill each day's steps with its shape, so that their mean is exact and none is under the floor."""
     usual = shapes.shape[1]
-    lowest, knee, softness = floor
-    bend = 0.8 / max(knee - lowest, 1e-9)
+    lowest, knee, softness, bend = floor
     raw = np.empty(2 * usual, np.float64)
     for day in range(len(means)):
         start, count = np.uint64(first[day]), np.uint64(first[day + 1] - first[day])

@@ -36,7 +36,10 @@ class Model:
     @property
     def floor(self) -> Floor:
         lowest, hours = self.record.assumptions.price_floor, self.record.hours
-        return Floor(lowest, max(hours.knee, lowest), hours.softness)
+        knee = max(hours.knee, lowest)
+        # Prices level off a quarter beyond the lowest one seen, so that few of them pile up at the floor.
+        reach = 1.25 * (knee - min(lowest, self.record.data.lowest_price))
+        return Floor(lowest, knee, hours.softness, 1 / max(reach, 1e-9))
 
     @property
     def memory(self) -> Memory:
@@ -44,11 +47,19 @@ class Model:
         return Memory(daily.ar, daily.ma, daily.garch_alpha, daily.garch_beta)
 
     @cached_property
+    def _leverage(self) -> float:
+        """Over a positive floor less of the price is at risk, so that part must move more."""
+        return 1 / max(1 - max(self.floor.lowest, 0) / self.record.recent.mean_price, 1 / 3)
+
+    @property
+    def _elasticity(self) -> float:
+        return self.record.lasting.spread_elasticity / self._leverage
+
+    @cached_property
     def _volatilities(self) -> tuple[float, float, float]:
-        """Of long, short and spread. Over a positive floor less is at risk, and that part moves more."""
+        """Of long, short and spread."""
         lasting, scale = self.record.lasting, self.record.assumptions.volatility_scale
-        leverage = 1 / max(1 - max(self.floor.lowest, 0) / self.record.recent.mean_price, 1 / 3)
-        level = scale * leverage
+        level = scale * self._leverage
         return (
             level * lasting.long_volatility,
             level * lasting.short_volatility,
@@ -138,7 +149,7 @@ class Model:
             self.first_cells(dates),
             base,
             (forward - base) / _capped_mean(level),
-            1 / _capped_mean(np.hypot(self.record.lasting.spread_elasticity * level, spread)),
+            1 / _capped_mean(np.hypot(self._elasticity * level, spread)),
             base * position,
             (forward - base) * position,
         )
@@ -147,7 +158,7 @@ class Model:
         self, outlook: Outlook, log_level: Floats, log_spread: Floats, cells: Ints, picks: Floats
     ) -> tuple[Floats, Floats, Ints]:
         """Return each day's mean price, its lasting factor of the spread, and its row in the pool."""
-        elasticity, level_of = self.record.lasting.spread_elasticity, self._level_grid[1]
+        elasticity, level_of = self._elasticity, self._level_grid[1]
         return kernels.make_days(
             outlook, log_level, log_spread, elasticity, cells, picks, self.ratios, level_of, DRAWS
         )

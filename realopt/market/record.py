@@ -182,6 +182,7 @@ class Data(Table):
     history_source: str | None
     first_day: Day
     last_day: Day
+    lowest_price: Number
     futures_source: str | None
     years: tuple[Year, ...]
     storage: Margins | None = None

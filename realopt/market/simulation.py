@@ -98,7 +98,8 @@ def simulation(
             missed.setdefault(name, f"from {year.dates[0]} it is {reached:.3g} instead of {wanted:.3g}")
     for name, miss in missed.items():
         warn(
-            f"At these prices, price_floor and the shape of the day keep the {name} from its target: {miss}."
+            f"The {name} misses its target: {miss}. The forward price, price_floor, spread and capture rate "
+            "asked for do not fit in one day. Check long_run_spread and long_run_capture."
         )
 
     def joined(years: Sequence[Floats]) -> Floats:

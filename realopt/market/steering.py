@@ -14,6 +14,8 @@ from realopt.market.model import Model
 from realopt.market.record import Calibration
 from realopt.market.trial import Trial
 
+# Beyond these bounds the days would no longer look like real ones, so a target is missed instead.
+_LEAST_WIDENING = 0.4
 _MOST_WIDENING = 3.0
 _MOST_TILT = 2.0
 
@@ -75,7 +77,9 @@ def _steer(
         reached, captured = trial.measure(*size * guess)
         return np.array([reached / spread - 1, guess[1] if trial.solar is None else captured - capture])
 
-    guess, error = both.solve(errors, np.array([0.2, -_MOST_TILT]), np.array([_MOST_WIDENING, _MOST_TILT]))
+    guess, error = both.solve(
+        errors, np.array([_LEAST_WIDENING, -_MOST_TILT]), np.array([_MOST_WIDENING, _MOST_TILT])
+    )
     width, tilt = size * guess
     if scale != 1 or np.abs(error).max() > _Solver.TOLERANCE:
         # The spread comes first where both cannot be met. Scaling it takes the midday dip along.

@@ -124,6 +124,11 @@ def _by_period(table: Table, period: int | None, amounts: Floats) -> pd.Series:
     if period is None:
         periods = list(range(len(table)))
         table.warn_of_empty_rows()
+        if len(table.headings) > 1:
+            warn(
+                f'{table.name} has no column "period" or "date", so its rows are taken for '
+                "consecutive periods."
+            )
     else:
         found = [_period(cell) for cell in table.cells[:, period]]
         if None in found:
@@ -157,7 +162,8 @@ def _by_period(table: Table, period: int | None, amounts: Floats) -> pd.Series:
 
 
 def net_flows(table: Table) -> pd.Series:
-    table = times.with_date(table)
+    # Money is seldom given to three decimals, so commas between cells do not settle "1.200".
+    table = replace(times.with_date(table), comma_separated=False)
     others = [place for place in range(len(table.headings)) if place not in table.dated]
     periods = [p for p in others if _PERIOD.match(table.headings[p]) or words.DATE.match(table.headings[p])]
     if not periods and not table.dated and len(others) > 1:

@@ -4,6 +4,7 @@ A cell's shape is its text with every digit made a zero. A million cells have a 
 """
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -48,3 +49,11 @@ class Column:
 
     def error(self, row: int, problem: str) -> InputError:
         return InputError(f"{self.source}, line {self.lines[row]}: {self.quote(row)} {problem}")
+
+    def clash(self, rows: Iterable[int], what: str) -> InputError:
+        """Return the error for rows that are written in different ways."""
+        first, second, *_ = sorted(rows)
+        return self.error(
+            second,
+            f"has another {what} than {self.quote(first)} on line {self.lines[first]}. Use one throughout.",
+        )

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from realopt.readers import words
 from realopt.readers.words import MONTH_NAMES, MONTHS, Words, fold
 
-NOT_BASELOAD = Words(
+_NOT_BASELOAD = Words(
     r"\w*peak\w* pk pl punta ponta pico spitze\w* valle vazio solar ftk\w* fts\w* options? opcion "
     r"opcao call put"
 )
@@ -89,6 +89,14 @@ def parse(name: str) -> Contract | None:
             except ValueError:
                 return None
     return None
+
+
+def is_other(text: str) -> bool:
+    """Tell a text that speaks of peak hours, a solar profile or an option."""
+    if _NOT_BASELOAD.within(text) or re.fullmatch(r"0?8(:00)? ?- ?20(:00)?h?", text):
+        return True
+    contract = parse(text)
+    return contract is not None and bool({"p", "op"} & set(contract.market.split()))
 
 
 def name_of(start: dt.date, end: dt.date) -> str:

@@ -12,7 +12,7 @@ from realopt._base.arrays import Bools
 from realopt._base.errors import InputError, warn
 from realopt.readers import contracts, prices, stamps, words, zones
 from realopt.readers.column import Column, shape_of
-from realopt.readers.contracts import BASELOAD, NOT_BASELOAD, WEEKEND
+from realopt.readers.contracts import BASELOAD, WEEKEND
 from realopt.readers.joining import without_repeats
 from realopt.readers.sources import Sources, files_of, read_each, source_of
 from realopt.readers.table import Notation, Table, WrongTable
@@ -29,6 +29,8 @@ _LISTING = Words(
     r"registro expiry expiration maturity vencimiento vencimento last_trad\w+ first_trad\w+ verfall\w*"
 )
 _PROFILE = Words("profile perfil profil load load_type shape tipo type typ carga lastprofil")
+_PEAK_FLAG = Words("(?:is_)?peak punta ponta")
+_YES, _NO = Words("1 true yes y x si sim ja"), Words("0 false no n nao nein")
 _EXAMPLES = "Write it as Cal-27, Q1-26 or Mar-26, or give the first and last day of delivery."
 
 
@@ -68,12 +70,19 @@ def _trade_dates(table: Table, taken: tuple[int, ...], given: dt.date | None) ->
             f'{table.name} does not say on what day its prices were quoted. Add a column "trade_date", '
             'or pass one, as in trade_date="2025-12-30".'
         )
+    for note in table.notes:
+        if re.search(r"\d[-/.]\d\d?[-/.]\d", note) and str(given) not in note:
+            warn(
+                f'{table.name} says "{note:.60}", but its quotes are dated trade_date="{given}". '
+                "Check that day."
+            )
+            break
     return np.full(len(table), given, dtype="datetime64[D]")
 
 
 def _price_column(table: Table, among: list[int]) -> int:
     among = [p for p in among if p not in table.dated and not prices.is_counter(table, p)]
-    among = table.find(lambda h: not NOT_BASELOAD.within(h) and not _NOT_THE_PRICE.within(h), among)
+    among = table.find(lambda h: not contracts.is_other(h) and not _NOT_THE_PRICE.within(h), among)
     numeric = [place for place in among if place in table.numeric]
     for places in (
         table.find(_SETTLEMENT.within, numeric),
@@ -95,7 +104,9 @@ def _baseload(table: Table, notices: list[str]) -> Table:
         if place not in table.dated and place not in table.numeric:
             codes, names = pd.factorize(table.cells[:, place])
             short = ("p", "op") if _PROFILE.match(heading) else ()
-            other |= np.array([NOT_BASELOAD.within(n) or words.fold(n) in short for n in names])[codes]
+            other |= np.array([contracts.is_other(n) or words.fold(n) in short for n in names])[codes]
+        if _PEAK_FLAG.match(heading) and all(_YES.match(c) or _NO.match(c) for c in table.sample(place)):
+            other |= np.array([_YES.match(cell) for cell in table.cells[:, place]])
     if other.all():
         raise WrongTable(
             f"{table.name} has no baseload contracts, only peak or others. Give baseload prices."
@@ -132,13 +143,17 @@ def _dated(table: Table, start: int, end: int, notices: list[str]) -> tuple[np.n
     first, last = table.days(start), table.days(end)
     if (backwards := last < first).any():
         raise table.error(int(backwards.argmax()), "delivery ends before it starts. Correct the dates.")
-    on_first = [days == days.astype("datetime64[M]") for days in (first, last)]
-    if (day_after := on_first[0] & on_first[1] & (last > first)).any():
+    on_first = (first == first.astype("datetime64[M]")) & (last == last.astype("datetime64[M]"))
+    # Monday to Monday is a week and a day, unless it is a month or quarter that happens to fall so.
+    on_monday = np.is_busday(first, "Mon") & np.is_busday(last, "Mon")
+    on_monday &= last.astype("datetime64[M]") == (last + np.timedelta64(1, "D")).astype("datetime64[M]")
+    if (day_after := (on_first | on_monday) & (last > first)).any():
         notices.append(
-            f"{table.name}, line {table.lines[day_after.argmax()]}: delivery ends on the first of a month, "
-            "which is read as the day after its last day."
+            f"{table.name}, line {table.lines[day_after.argmax()]}: delivery ends on the first day of "
+            "a month "
+            "or week, which is read as the day after its last day."
         )
-        if (last > first).all():  # then every end in the file is of that kind
+        if day_after.mean() > 0.5 and (last > first).all():  # then every end in the file is of that kind
             day_after[:] = True
     return first, last - day_after.astype("timedelta64[D]")
 
@@ -217,7 +232,7 @@ def _mixed(
 
 def _wide(table: Table, named: list[int], trade_date: dt.date | None, notices: list[str]) -> pd.DataFrame:
     """Read a row for each day and a column for each contract, which is empty while it is not traded."""
-    places = table.find(lambda h: not NOT_BASELOAD.within(h) and not _NOT_THE_PRICE.within(h), named)
+    places = table.find(lambda h: not contracts.is_other(h) and not _NOT_THE_PRICE.within(h), named)
     if not places:
         raise WrongTable(
             f"{table.name} has no baseload contracts, only peak or others. Give baseload prices."

@@ -74,6 +74,7 @@ def padded(name: str, rows: Iterable[tuple[int, list[str]]]) -> tuple[np.ndarray
 def _delimiter(lines: list[str]) -> str:
     """Return the mark that splits most lines alike. Commas come last, as they are also in numbers."""
     sample = [re.sub(r'"[^"]*"', "", line[:10_000]) for line in lines[:400] if not line.startswith("#")]
+    sample = [line for line in sample if re.search(r"\d", line)] or sample  # titles have commas too
     split = {mark: sum(mark in line for line in sample) for mark in "\t;|,"}
     alike = Counter(line.count(",") for line in sample if "," in line)
     if split["|"] < split[","] or max(alike, default=0) > 1 >= max(
@@ -105,6 +106,13 @@ def _records(name: str, lines: list[str], delimiter: str) -> Iterator[tuple[int,
         ) from None
 
 
+def _is_wrapped(lines: list[str]) -> bool:
+    """Tell a file that a spreadsheet saved after taking each whole line for one cell."""
+    top = [line[:5000].replace('""', "") for line in lines[:50] if line.strip()]
+    is_wrapped = all(re.fullmatch(r'"[^",;]*[,;][^"]*" ?', line) for line in top)
+    return is_wrapped and len(top) > 1 and bool(re.search("[a-zA-Z]", top[0]))
+
+
 def from_text(text: str, name: str) -> Grid:
     """Split delimited text."""
     if re.match(r"\s*(<[!?a-zA-Z]|[{\[]\s*[\"{\[])", text):
@@ -112,6 +120,8 @@ def from_text(text: str, name: str) -> Grid:
     check_size(name, text.count("\n"), cells=max(map(text.count, ",;\t|")))
     # The line break inside a quoted cell becomes a space.
     lines = plain(text).replace("\n", " \n").split("\n")
+    if _is_wrapped(lines):
+        lines = [line.strip()[1:-1].replace('""', '"') + " " if line[:1] == '"' else line for line in lines]
     if declared := re.fullmatch(r'"?sep=([,;\t|])"?\W*', lines[0], re.IGNORECASE):
         delimiter, lines[0] = declared[1], ""
     else:

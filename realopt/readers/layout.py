@@ -154,7 +154,11 @@ def find_table(grid: Grid, given: Notation, is_label: Test | None = None) -> Tab
     key, marked = found
     header = _header(cells, marked)
     start = first = 0 if header is None else header + 1
-    while start < len(cells) and _is_note(cells[start], is_data):
+    # Only where rows have no date or name can a row of dashes be a missing value, and not one of units.
+    is_keyed = not is_number(shape_of(cells[marked.argmax(), key]))
+    while start < len(cells) and (
+        _is_note(cells[start], is_data) or (is_keyed and all(map(is_gap, cells[start])))
+    ):
         start += 1
     end = _footer(grid, start, key, is_data)
     body = np.zeros(len(cells), dtype=bool)

@@ -80,12 +80,7 @@ def _decimal_mark(column: Column, given: str | None, elsewhere: Callable[[], str
                 raise column.error(row, f'does not fit decimal="{given}". Correct one or the other.')
         return given
     if len(found) == 2:
-        first, second = sorted(found.values())
-        raise column.error(
-            second,
-            f"has another decimal mark than {column.quote(first)} on line {column.lines[first]}. "
-            "Use one mark throughout.",
-        )
+        raise column.clash(found.values(), "decimal mark")
     if found:
         return next(iter(found))
     for shape, rows in column.shapes.items():
@@ -99,6 +94,12 @@ def _decimal_mark(column: Column, given: str | None, elsewhere: Callable[[], str
                 'settles it. Pass decimal="," or decimal=".".',
             )
     return None
+
+
+def _check_one_currency(column: Column) -> None:
+    signs = {sign: rows[0] for shape, rows in column.shapes.items() for sign in re.findall("[$€£¥]", shape)}
+    if len(signs) > 1:
+        raise column.clash(signs.values(), "currency")
 
 
 def parse(
@@ -122,6 +123,7 @@ def parse(
         raise column.error(
             signed[False], "has no percent sign, but others in its column do. Write all alike."
         )
+    _check_one_currency(column)
     mark = _decimal_mark(column, decimal, elsewhere)
     values = np.full(len(column.cells), np.nan)
     for shape, form in forms.items():

@@ -13,7 +13,7 @@ from realopt.readers.column import Column
 from realopt.readers.stamps import MINUTE
 
 _WORD = r"(?:(?:h|he|hr|hour|hora|stunde|p|period|periodo|q|qh)[ _.]?)?"
-_NUMBERED = re.compile(rf"{_WORD}(\d{{1,3}})(?:[.,]0+)? ?(?:h|[ab])?", re.IGNORECASE | re.ASCII)
+_NUMBERED = re.compile(rf"{_WORD}(\d{{1,3}})(?:[.,]0*)? ?(?:h|[ab])?", re.IGNORECASE | re.ASCII)
 _QUARTER = re.compile(r"h(\d\d?) ?q([1-4])", re.IGNORECASE | re.ASCII)
 _TIME = r"(\d\d?)(?:[:.h]([0-5]\d)(?::([0-5]\d)(?:\.\d+)?)?)? ?(?:([ap])\.? ?m\.?|h|uhr)?"
 _CLOCK = re.compile(

@@ -12,7 +12,8 @@ from realopt.readers.table import Table, WrongTable
 from realopt.readers.words import Words, fold
 
 _OTHER = (words.LOAD, words.QUANTITY, words.SOLAR, words.WIND, words.ENERGY_UNIT)
-_NOT_POWER = Words("gas ttf mibgas co2 eua carbon coal oil brent")
+_NOT_POWER = Words("gas ttf mibgas co2 eua carbon coal oil brent capture")
+_ODD_UNITS = Words("wh gwh kw therm mmbtu")
 _WEATHER = Words(r"speed velocidade? \w*geschwindigkeit direction irradia\w+ radia\w+ m_s w_m2")
 _PER_ENERGY = r"(?:\b|(?<=eur)|(?<=ct))([km])wh\b"
 
@@ -60,7 +61,7 @@ def _stated_factors(table: Table, place: int) -> set[float]:
 def per_mwh(table: Table, place: int) -> Floats:
     """Return a column of prices in units of currency per MWh."""
     heading, found = table.headings[place], _stated_factors(table, place)
-    if len(found) > 1 or (not found and words.CENTS.within(heading)):
+    if len(found) > 1 or (not found and (words.CENTS.within(heading) or _ODD_UNITS.within(heading))):
         raise InputError(
             f'{table.name} leaves the unit of "{heading:.60}" open. '
             'Put it in that heading, as in "price (EUR/MWh)" or "price (ct/kWh)".'
@@ -127,6 +128,10 @@ def price_column(table: Table, among: list[int], zone: str | None, zone_is_settl
     places = [place for place in places if table.sample(place)] or places
     if not places:
         raise table.lacks("column of prices", 'Head the prices "price".')
+    if len(places) > 1 and not any(table.headings):
+        raise InputError(
+            f'{table.name} has several columns of numbers and no header. Add one, as in "date,hour,price".'
+        )
     place = places[zones.choose(None, [table.headings[place] for place in places], table.name)]
     heading = table.headings[place]
     if not priced:
@@ -156,7 +161,15 @@ def output(table: Table, place: int) -> Floats:
     """Return a plant's output per unit of capacity."""
     remedy = 'Divide the output by the capacity, or put "%" in the heading if it is a percentage.'
     # Meters run a little past both ends: a plant draws power at night and tops its rating at times.
-    return fractions(table, place, remedy, most=1.05)
+    values, heading = fractions(table, place, remedy, most=1.05), table.headings[place]
+    if words.ENERGY_UNIT.within(heading) and not re.search(
+        r"/ ?[km]w|\bper\b", heading.lower().replace("_", " ")
+    ):
+        warn(
+            f'{table.name}: "{heading:.60}" is read as output per unit of capacity. If it is not, '
+            "divide it by that."
+        )
+    return values
 
 
 def generation(table: Table, among: list[int], zone: str | None) -> dict[str, Floats]:

@@ -26,7 +26,7 @@ _MATURITY = Words(
     r"maturity maturities tenor term plazo prazo vencimiento vencimento \w*laufzeit years? anos? jahre?"
 )
 _RATE = Words(r"rates? zero yield spot tipo tasa taxa \w*zins\w* rendite value valor wert")
-_NOT_ZERO = Words(r"discount\w* descuento desconto diskont\w+ factor df forward fwd")
+_NOT_ZERO = Words(r"discount\w* descuento desconto diskont\w+ factor df forward fwd swap par")
 _PERCENT = Words(r"percent percentage pct per_cent porcentaje por_ciento percentagem prozent")
 _BASIS_POINTS = Words("bps? basis_points?")
 _STALE_DAYS = 31
@@ -57,7 +57,9 @@ def _long_rates(table: Table, place: int) -> tuple[Floats, list[int]]:
     if None in years:
         raise column.error(years.index(None), "is not a maturity. Write it as 3M, 10Y or 0.25.")
     among = [p for p in table.numeric if p != place and not prices.is_counter(table, p)]
-    among = table.find(lambda heading: not _NOT_ZERO.within(heading), among)
+    among = table.find(lambda heading: not _NOT_ZERO.within(heading), among) or table.find(
+        _RATE.within, among
+    )
     named = [p for p in table.find(_RATE.within) if p != place and p not in table.dated]
     if not (places := table.find(_RATE.within, among) or among or named):
         raise table.lacks("column of rates", 'Head the zero rates "rate".')
@@ -131,6 +133,8 @@ def _latest(table: Table, filled: Bools, as_of: dt.date | None) -> tuple[Bools, 
 
 def zero_rates(table: Table, as_of: dt.date | None, percent: bool | None) -> pd.Series:
     years, places = _rate_columns(table)
+    if others := table.find(_NOT_ZERO.within, places):
+        warn(f'{table.name}: "{table.headings[others[0]]:.60}" is read as a zero rate, which it may not be.')
     values = np.column_stack([table.numbers(place, percent=True) for place in places])
     filled = np.isfinite(values).sum(axis=1) > 0
     if not filled.any():

@@ -315,7 +315,7 @@ def read_dated(path: Sources, *, decimal: str | None = None, dayfirst: bool | No
     filled = frame.notna().any(axis=1).to_numpy()
     frame = frame[filled]
     frame = frame[
-        without_repeats(frame.index.to_frame(), frame.to_numpy(), names[filled], lines[filled])
+        without_repeats(frame.index.to_frame(index=False), frame.to_numpy(), names[filled], lines[filled])
     ].sort_index()
     frame.attrs["source"] = source_of(files)
     return frame

@@ -158,12 +158,7 @@ def evidence(column: Column) -> set[bool]:
 def _dayfirst(column: Column, fields: dict[str, Ints], elsewhere: Callable[[], bool | None]) -> bool:
     proofs = _proofs(fields)
     if len(proofs) == 2:
-        first, second = sorted(proofs.values())
-        raise column.error(
-            second,
-            f"is not a date in the order of {column.quote(first)} on line {column.lines[first]}. "
-            "Write all dates one way.",
-        )
+        raise column.clash(proofs.values(), "order of day and month")
     if proofs:
         return next(iter(proofs))
     differs = fields["first"] != fields["second"]

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from realopt._base.arrays import Bools, Floats
+from realopt._base.arrays import Bools, Floats, Ints
 from realopt._base.errors import InputError, warn
 from realopt.readers import clocks, periods, words
 from realopt.readers.stamps import MINUTE, UNIT, Stamps
@@ -90,7 +90,8 @@ def time_columns(table: Table) -> TimeColumns:
         is_other = words.PRICE.within(heading) or words.LOAD.within(heading) or words.CURRENCY.within(heading)
         return words.HOUR.within(heading) and not is_other and not words.ENERGY_UNIT.within(heading)
 
-    named = [place for place in table.find(is_hour, others) if kinds(place) - {None}]
+    timed = [p for p in table.find(words.HOUR.match, others) if any(":" in cell for cell in table.sample(p))]
+    named = [place for place in table.find(is_hour, others) if kinds(place) - {None} or place in timed]
     unnamed = [p for p in others[:6] if p not in table.numeric and kinds(p) & {"time", "range", "quarter"}]
     hours = named + [place for place in unnamed if place not in named]
     within = table.find(lambda heading: _MINUTE.match(heading) or _QUARTER.match(heading), others)
@@ -159,7 +160,7 @@ def _warn_if_ends(wall: np.ndarray, source: str) -> None:
     first, last = wall.min(), wall.max()
     if len(wall) > 20 and last == last.astype("datetime64[D]"):
         step = wall[wall > first].min(initial=last) - first
-        if step <= 60 * MINUTE and first - first.astype("datetime64[D]") == step:
+        if MINUTE <= step <= 60 * MINUTE and first - first.astype("datetime64[D]") == step:
             warn(
                 f"{source} runs from {str(first)[11:]} to midnight, as the ends of intervals do, but "
                 "its times "
@@ -175,6 +176,15 @@ def _days(table: Table, stamps: Stamps, beside_hours: bool) -> np.ndarray:
     if np.isnat(days).any():
         raise table.error(int(np.isnat(days).argmax()), "the time is missing. Add it, or remove the row.")
     return days
+
+
+def _closing_midnights(days: np.ndarray, minutes: Ints) -> Ints:
+    """Read 00:00 as 24:00 where it always stands beside the last hour of its own day, as Excel shows it."""
+    late = (minutes >= 23 * 60) & (minutes < 24 * 60)
+    same = days[1:] == days[:-1]
+    beside = np.r_[False, late[:-1] & same] | np.r_[late[1:] & same, False]
+    is_closing = len(minutes) > 20 and beside[minutes == 0].all()
+    return np.where(minutes == 0, 24 * 60, minutes) if is_closing else minutes
 
 
 def times_of(table: Table, columns: TimeColumns, filled: Bools, tz: dt.tzinfo | None) -> Times:
@@ -201,6 +211,7 @@ def times_of(table: Table, columns: TimeColumns, filled: Bools, tz: dt.tzinfo | 
         if found.numbered:
             return Times(periods.instants(days, found, filled, clock, table.name), fixed, market)
         minutes, ranges = found.values, found.ranges
+    minutes = _closing_midnights(days, minutes)
     wall = days + minutes * MINUTE
     says_end = _is_end(table.headings[columns.date if hour is None else hour])
     ends = not ranges and minutes.any() and (says_end or (minutes.max() == 1440 and minutes.min() > 0))

@@ -34,7 +34,10 @@ def fold(text: str) -> str:
     bare = "".join(c for c in unicodedata.normalize("NFKD", text[:2000]) if not unicodedata.combining(c))
     units = re.sub(r"(?<=[a-z]{2})(?=kW)", " ", bare)
     spaced = re.sub(r"(?<=[a-z]{3})(?=[A-Z])", " ", units).lower()
-    return " ".join(re.findall(r"[^\W_]+", "".join(_SIGNS.get(c, c) for c in spaced)))
+    spelt = re.sub(
+        r"\b([km])(?:w[·.*]h|(?:ilo|ega)(?:watt|vatio)s?[- ]?(?:hours?|stunden?|hora))\b", r"\1wh", spaced
+    )
+    return " ".join(re.findall(r"[^\W_]+", "".join(_SIGNS.get(c, c) for c in spelt)))
 
 
 class Words:
@@ -57,14 +60,16 @@ DATE = Words(
     r"dates? day datetime timestamp time fecha fechahora dia data \w*datum tag \w*zeit zeitstempel "
     r"zeitpunkt mtu ds as_?of"
 )
-HOUR = Words(r"hours? hr h he horas? \w*stunde time \w*zeit periods? periodo periode interval intervalo mtu")
+HOUR = Words(
+    r"hours? hr h he std sp horas? \w*stunde time \w*zeit periods? periodo periode interval intervalo mtu"
+)
 START = Words(r"start\w* begin\w* from inicio desde von \w*beginn anfang first")
 END = Words(r"end ending ends he to until fin final fim hasta ate bis \w*ende last")
 PRICE = Words(r"prices? precios? precos? \w*preise? prix pool spot lmp pml pvpc day_?ahead")
 CURRENCY = Words(r"eur euros? usd dollars? gbp chf mxn brl pln sek nok dkk czk huf ron aud cad jpy inr")
 CENTS = Words(r"ct cts cents? centimos? ceur eurct eurocents? pence rp ore")
 ENERGY_UNIT = Words("[kmg]?wh?")
-SOLAR = Words(r"solar\w* pv fv fotovoltaica? photovoltai\w+")
+SOLAR = Words(r"solar\w* sonne sol pv fv fotovoltaica? photovoltai\w+")
 WIND = Words(r"wind\w* eolic[ao] viento vento")
 LOAD = Words(r"load demand demanda consum\w+ usage carga procura \w*last \w*verbrauch \w*bezug ae")
 QUANTITY = Words(

@@ -95,6 +95,7 @@ def test_dated_cash_flows_give_their_dates(tmp_path):
         ("amount\n-\n-100\n121\n", [0, -100, 121], "gap at period 0"),
         ("amount\n-100\n\n121\n", [-100, 121], "line 3.*not counted"),
         ("year,amount\n1,-100\n2,121\n", [-100, 121], "first amount at time zero"),
+        ("item,amount\nBuild,-100\nSales,121\n", [-100, 121], "consecutive periods"),
         ("month,amount\n0,-100\n1,121\n", [-100, 121], "shorter than a year"),
         ("year,amount (k€)\n0,-100\n1,121\n", [-100_000, 121_000], "multiplied by 1,000"),
         ("year,investment,cash flow\n0,-100,0\n1,0,121\n", [0, 121], 'without "investment"'),
@@ -112,7 +113,7 @@ def test_whatever_could_move_an_npv_is_told(tmp_path, text, amounts, message):
         ("year,amount\n0,-100\n0,60\n", "another value"),
         ("year,amount\n0,-100\n1,60\nSalvage,20\n", "line 4"),
         ("amount\n-1O0\n60\n70\n", "line 2"),
-        ("amount\n-1.000\n1.200\n", "decimal="),
+        ("year,amount\n0,-1.000\n1,1.200\n", "decimal="),
     ],
 )
 def test_doubtful_cash_flows_are_refused(tmp_path, text, message):

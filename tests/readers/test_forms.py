@@ -96,6 +96,7 @@ FORMS = {
     "two-digit years": lambda f, rows: save(f, _dates("%d.%m.%y")(rows)),
     "month names": lambda f, rows: save(f, _dates("%b %d, %Y")(rows)),
     "Excel's separator line": lambda f, rows: save(f, [["sep=", ""], *rows], delimiter=";"),
+    "each line as one cell": lambda f, rows: save(f, [[",".join(row)] for row in rows]),
     "xlsx of text": lambda f, rows: save_workbook(f, {"a": _european(rows)}),
     "xlsx of values": lambda f, rows: save_workbook(
         f, {"About": [["Read me"]], "a": [["Title"], [], *([None, *map(_typed, row)] for row in rows)]}

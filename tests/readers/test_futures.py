@@ -88,6 +88,9 @@ def test_undated_quotes_need_a_trade_date_and_dated_ones_ignore_it(tmp_path):
         "contract,price\nCal-27,58\nCal-28 Peak,80\n",
         "contract,price\nFTB YR-27,58\nFTK YR-28,80\n",
         "contrato,tipo,precio\nCal-27,Base,58\nCal-27,Punta,80\n",
+        "contract,price\nCal-27,58\nCal-28 P,80\n",
+        "contract,peak,price\nCal-27,0,58\nCal-28,1,80\n",
+        "contract,hours,price\nCal-27,00-24,58\nCal-28,08-20,80\n",
         "contract,profile,price\nCal-27,B,58\nCal-28,P,80\n",
         "date,Cal-27,Cal-28 Off-Peak\n2025-12-30,58,80\n",
         ",Base,Peak\ndate,Cal-27,Cal-27\n2025-12-30,58,80\n",
@@ -141,12 +144,19 @@ def test_quotes_that_contradict_are_refused(tmp_path, text, message):
     "text, message",
     [
         ("contract,price\nQ1-26,-\nCal-27,58\n", "line 2.*no price"),
+        ("Quotes of 2025-11-20\ncontract,price\nCal-27,58\n", "Check that day"),
         ("start,end,price\n2027-01-01,2028-01-01,58\n", "day after its last day"),
     ],
 )
-def test_a_missing_price_or_an_exclusive_end_is_told(tmp_path, text, message):
+def test_a_doubt_about_a_quote_is_told(tmp_path, text, message):
     with pytest.warns(ro.DataWarning, match=message):
         assert quotes(read(tmp_path, text)) == {"Cal-27": 58}
+
+
+def test_a_quarter_from_monday_to_monday_keeps_its_last_day_and_a_week_does_not(tmp_path):
+    assert quotes(read(tmp_path, "start,end,price\n2024-07-01,2024-09-30,58\n")) == {"Q3-24": 58}
+    with pytest.warns(ro.DataWarning, match="day after"):
+        assert quotes(read(tmp_path, "start,end,price\n2024-07-01,2024-07-08,58\n")) == {"W27-24": 58}
 
 
 def test_the_real_panel_keeps_every_quote(data):

@@ -33,6 +33,8 @@ def two_hours(folder, heading, *cells, title=""):
         ("price_eur_kwh", "0.005"),
         ("Preis (ct/kWh)", "0,5"),
         ("Precio c€/kWh", "0,5"),
+        ("price (EUR/kW·h)", "0.005"),
+        ("Preis (Cent je Kilowattstunde)", "0.5"),
         ("p/kWh", "0.5"),
         ("price;unit", "0.5;cent/kWh"),
     ],
@@ -52,6 +54,17 @@ def test_a_title_or_a_row_of_units_may_give_the_unit(tmp_path):
 def test_a_load_or_volume_is_never_taken_for_the_price(tmp_path, heading, title):
     with pytest.raises(ro.InputError, match='"price"'):
         ro.read_prices(two_hours(tmp_path, heading, "5", title=title), tz=MADRID)
+
+
+@pytest.mark.parametrize("heading", ["price (cents)", "price (EUR/Wh)", "price (p/therm)"])
+def test_an_odd_unit_is_not_taken_for_one_per_mwh(tmp_path, heading):
+    with pytest.raises(ro.InputError, match="leaves the unit"):
+        ro.read_prices(two_hours(tmp_path, heading, "5"), tz=MADRID)
+
+
+def test_a_column_has_one_currency(tmp_path):
+    with pytest.raises(ro.InputError, match="another currency"):
+        ro.read_prices(two_hours(tmp_path, "price", "5 €", "$5"), tz=MADRID)
 
 
 def test_a_guess_about_the_column_or_its_unit_is_told(tmp_path):
@@ -99,6 +112,10 @@ def test_a_row_cut_short_gives_no_half_number(tmp_path):
     with pytest.warns(ro.DataWarning, match="line 5.*middle of this row"):
         prices = ro.read_prices(save(tmp_path, f"date,price,solar\n{rows}2024-06-20 03:00,4"), tz=MADRID)
     assert list(prices) == [45.5] * 3
+
+
+def test_a_row_of_dashes_under_the_header_is_no_data(tmp_path):
+    assert list(ro.read_prices(two_hours(tmp_path, "price\n-;-", "5"), tz=MADRID)) == [5, 5]
 
 
 def test_a_file_needs_no_header(tmp_path):

@@ -146,3 +146,8 @@ def test_a_mean_or_an_output_is_no_price_path(tmp_path):
 def test_a_dated_table_keeps_its_headings_and_may_skip_days(tmp_path):
     table = read_dated(save(tmp_path, "day;profit;note\n19/01/2024;1,5;a\n22/01/2024;-2;b\n"))
     assert table.to_dict() == {"profit": {pd.Timestamp("2024-01-19"): 1.5, pd.Timestamp("2024-01-22"): -2}}
+
+
+def test_a_dated_table_has_one_value_a_day(tmp_path):
+    with pytest.raises(ro.InputError, match=r"line 3.*another value"):
+        read_dated(save(tmp_path, "date,profit\n2024-01-19,1\n2024-01-19,2\n"))

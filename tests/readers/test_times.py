@@ -61,6 +61,7 @@ def test_a_row_a_day_may_leave_the_skipped_hour_empty(tmp_path):
         ("date,time", lambda t: [t.date(), f"{t:%I:%M %p}"]),
         ("date,time", lambda t: [t.date(), f"{t.hour + 1:02}:00"]),
         ("date,time", lambda t: [t.date(), f"{t.hour / 24:.8f}"]),
+        ("date,time", lambda t: [t.date(), f"{(t.hour + 1) % 24:02}:00"]),
         ("date,hours", lambda t: [t.date(), f"{t.hour:02} - {t.hour + 1:02}"]),
         ("date,from,to", lambda t: [t.date(), f"{t:%H:%M}", f"{t.hour + 1:02}:00"]),
         ("time", lambda t: [f"{t.date()} {t.hour + 1:02}:00"]),

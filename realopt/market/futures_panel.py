@@ -75,9 +75,9 @@ def panel_of(
     futures: object, as_of: dt.date | str | None, maturities: Sequence[float] | None = None
 ) -> Panel:
     """Take a frame of contracts as `read_futures` gives it, or one with a column for each maturity."""
-    if not isinstance(futures, pd.DataFrame):
+    if not isinstance(futures, pd.DataFrame) or futures.empty:
         raise InputError(
-            "futures must be a DataFrame, as read_futures gives it or with a column per maturity."
+            "futures must be a DataFrame of quotes, as read_futures gives it or with a column per maturity."
         )
     if not set(_TIDY) & set(futures.columns):
         return _of_maturities(futures, as_of, maturities)
@@ -132,7 +132,7 @@ def _of_maturities(
     if maturities is None:
         maturities = [_maturity_of(label) for label in futures.columns]
     years = np.array(checked_numbers("maturities", maturities, futures.shape[1]))
-    if not len(years) or years.min() < 0 or len(set(years)) < len(years):
+    if years.min() < 0 or len(set(years)) < len(years):
         raise InputError("maturities must be different from one another, and zero or more.")
     columns = [observed(futures.iloc[:, k], as_of, "futures").iloc[:, 0] for k in range(len(years))]
     quotes = pd.concat(columns, keys=range(len(years)), names=["contract", "day"]).rename("price")

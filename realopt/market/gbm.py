@@ -80,9 +80,13 @@ class GBM(Diffusion):
         years, log_drift = steps.sum(), changes.sum() / steps.sum()
         shocks = (changes - log_drift * steps) / np.sqrt(steps)
         volatility = np.sqrt(shocks @ shocks / (len(shocks) - 1))
-        if not 1e-9 < volatility <= 3:
+        if volatility < 1e-9:
             raise InputError(
-                f"data has a volatility of {volatility:.2f} a year, and a GBM needs one from 0 to 3. A value "
+                "data grows without any noise, so there is nothing to fit. State the parameters."
+            )
+        if volatility > 3:
+            raise InputError(
+                f"data has a volatility of {volatility:.2f} a year, and a GBM's is at most 3. A value "
                 "that jumps and comes back, like a daily power price, needs MeanReverting or SARIMAX."
             )
         shocks /= volatility

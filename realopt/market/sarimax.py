@@ -138,7 +138,7 @@ class SARIMAX(Process):
                 )
         if self.transform != "none":
             checks.volatility("sigma", self.sigma)
-            if abs(self.intercept) > 30 and not (self.coefficients or self.start):
+            if abs(self.intercept) > 30 and not self.coefficients:
                 raise InputError(
                     f"intercept is {self.intercept:g}, but must be the {self.transform} of the usual value, "
                     "not the value itself."
@@ -313,6 +313,8 @@ class SARIMAX(Process):
         wanted = arima.steps_after(as_of, dates, self.step)
         named = arima.dates_of(as_of, wanted, self.step)
         forecast = self._forecast(as_of, max(wanted[-1], 1), regressors)
+        if self.transform != "none" and self._variances(len(forecast) - 1)[-1] > 600:
+            raise InputError("This SARIMAX spreads beyond all bounds. Check sigma, or simulate fewer years.")
         return Filter(
             self,
             wanted,

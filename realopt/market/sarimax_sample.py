@@ -87,6 +87,7 @@ def _weekday_basis(
     sample: Sample, weekday: bool | Sequence[float] | None, weekly_differences: bool
 ) -> Floats:
     """Return weekday x column."""
+    weekday = bool(weekday) if isinstance(weekday, np.bool_) else weekday
     if weekday is False or (weekday is None and (sample.step != "day" or weekly_differences)):
         return np.empty((7, 0))
     if sample.step != "day":

@@ -101,7 +101,7 @@ def cluster(shocks: Floats, omega: float, alpha: float, beta: float, first: floa
 
 @kernel()
 def _regress(regressive: Floats, lags: Ints, rows: Floats) -> None:
-    """Each step waits for the one before, so four rows run side by side. The last may stand in for several."""
+    """Run four rows side by side, as each step waits for the one before. With fewer, the last repeats."""
     last = len(rows) - 1
     one, two, three, four = rows[0], rows[min(1, last)], rows[min(2, last)], rows[last]
     nearest = regressive[1] if len(regressive) > 1 else 0.0

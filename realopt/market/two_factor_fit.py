@@ -4,99 +4,41 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.optimize import least_squares, minimize
+from scipy.optimize import minimize
 from statsmodels.tools.numdiff import approx_hess
 from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 
 from realopt._base import checks
-from realopt._base.arrays import Bools, Floats
+from realopt._base.arrays import Floats
 from realopt._base.errors import InputError, warn
-from realopt.market.futures_panel import Changes, Panel
+from realopt.market.futures_panel import Panel
 from realopt.market.local_days import YEAR_DAYS
 from realopt.market.observations import quietly
 from realopt.market.process import Fit, harmonic_names, harmonics, time_of_year
 from realopt.market.two_factor import covariances, loading
+from realopt.market.volatility_curve import LEAST, MOST, RISK, VolatilityCurve
 
-RISK = ("speed", "short_volatility", "long_volatility", "correlation")
-_LEAST = np.array([0.05, 1e-4, 1e-4, -0.99])
-_MOST = np.array([50.0, 3.0, 3.0, 0.99])
 _ERROR_BOUNDS = (np.log(1e-4), 0.0)
 _ERROR_EDGES = (0, 1, 2, 4)  # years ahead, between which like contracts share one size of pricing error
-_BLOCKS = 20
 _TOLERABLE_MISS = 0.04
+# A prior around zero. Without it a slow deviation and a large drift can offset each other up to the last
+# contract, and then part for ever.
+_DRIFT_DOUBT = 0.05
 
 # The prices are linear in all of these, so that the filter estimates the constants along with the factors.
 _DEVIATION, _LEVEL, _PREMIUM, _LOG_DRIFT, _REAL_DRIFT, _SEASON = range(6)
 
 
-class VolatilityCurve:
-    """The panel's volatility for each length of delivery and time ahead, against the model's."""
-
-    def __init__(self, changes: Changes) -> None:
-        self.changes = changes
-        months = np.rint(changes.length * 12)
-        ahead = np.floor(changes.maturity * 12 / np.maximum(months, 1) + 1e-9)
-        self.bin = np.unique(months * 10_000 + ahead, return_inverse=True)[1]
-        # Short contracts also move with the weather, and far ones seldom trade: both count less.
-        self.weight = np.maximum(months, 1) ** 2 / np.where(changes.maturity > 5, 4, 1)
-        by_date = np.lexsort((changes.maturity + changes.length / 2, changes.date))
-        first = np.flatnonzero(np.diff(changes.date[by_date], prepend=-1, append=-1))
-        near, far = by_date[first[:-1]], by_date[first[1:] - 1]
-        paired = (near != far) & (changes.years[near] == changes.years[far])
-        self.near, self.far = near[paired], far[paired]
-
-    def misses(self, used: Bools) -> tuple[Callable[[Floats], Floats], Floats]:
-        """Return the model's misses as a function of its risk, and their weights.
-
-        The last is that of the correlation between each day's nearest and farthest contract.
-        """
-        c = self.changes
-        years = c.years * used
-        seen = np.bincount(self.bin, years)
-        weights = np.bincount(self.bin, years * self.weight)
-        seen[seen == 0] = 1
-        noise = np.minimum(np.bincount(self.bin, c.bounce * used), 0)
-        real = np.sqrt(np.maximum(np.bincount(self.bin, c.change**2 * used) + noise, 0) / seen)
-        near, far = self.near[used[self.near]], self.far[used[self.near]]
-        size = np.sqrt((c.change[near] ** 2).sum() * (c.change[far] ** 2).sum()) or np.inf
-
-        def miss(risk: Floats) -> Floats:
-            speed, short, long, correlation = risk
-            part = short * loading(speed, c.maturity, c.length) + correlation * long
-            rest = (1 - correlation**2) * long**2
-            model = np.sqrt(np.bincount(self.bin, (part**2 + rest) * years) / seen)
-            together = (part[near] * part[far] + rest) @ years[near] - c.change[near] @ c.change[far]
-            return np.r_[model - real, together / size]
-
-        # Volatilities alone hardly tell the correlation, so a light weight is enough to settle it.
-        return miss, np.r_[weights / weights.sum(), 0.01 * (weights @ real**2) / weights.sum()]
-
-    def _solve(self, used: Bools, guess: Floats) -> Any:
-        miss, weights = self.misses(used)
-        guess = guess.clip(_LEAST, _MOST)
-        return least_squares(
-            lambda risk: miss(risk) * np.sqrt(weights), guess, bounds=(_LEAST, _MOST), gtol=1e-12
-        )
-
-    def fit(self) -> tuple[Floats, bool]:
-        c = self.changes
-        usual = np.sqrt((c.change**2).sum() / c.years.sum())
-        guesses = [np.array([speed, usual, usual / 2, 0]) for speed in (0.3, 1.5, 6)]
-        best = min(
-            (self._solve(np.ones(len(self.bin), bool), guess) for guess in guesses), key=lambda r: r.cost
-        )
-        return best.x, best.success
-
-    def covariance(self, risk: Floats) -> Floats:
-        """Leave out one stretch of dates at a time, which allows for calm and wild spells."""
-        block = self.changes.date * _BLOCKS // (self.changes.date.max() + 1)
-        refits = np.array([self._solve(block != left_out, risk).x for left_out in np.unique(block)])
-        return np.cov(refits.T, bias=True) * (len(refits) - 1)
-
-    def worst_miss(self, risk: Floats) -> float:
-        """Return the largest miss among the longest contracts that were often quoted."""
-        miss, weights = self.misses(np.ones(len(self.bin), bool))
-        return float(np.abs(miss(risk)[:-1][weights[:-1] >= weights[:-1].max() / 2]).max())
+def _mean_log_price(risk: Floats, maturity: Floats, length: Floats, seasons: Floats) -> tuple[Floats, Floats]:
+    """Return the intercepts and the rows that turn the state into each delivery's mean log futures price."""
+    speed, short, long, correlation = risk
+    share, middle = loading(speed, maturity, length), maturity + length / 2
+    variance = short**2 * (1 - loading(2 * speed, maturity, length)) / (2 * speed) + long**2 * middle
+    variance += 2 * correlation * short * long * (1 - share) / speed
+    rows = np.zeros((len(maturity), _SEASON))
+    rows[:, _DEVIATION], rows[:, _LEVEL] = share, 1
+    rows[:, _PREMIUM], rows[:, _LOG_DRIFT] = -(1 - share) / speed, middle
+    return variance / 2, np.hstack([rows, seasons])
 
 
 class StateSpace:
@@ -113,43 +55,52 @@ class StateSpace:
         self.log_price = panel.log_price[kept]
         times = panel.times[weekly]
         self.steps = np.diff(times, append=0)
-        self.middle = self.maturity + self.length / 2
         if panel.labels:
             kinds, labels = panel.contract[kept], list(panel.labels)
         else:
-            kinds = np.digitize(self.middle, _ERROR_EDGES[1:]) + len(_ERROR_EDGES) * (self.length > 0.9)
+            kinds = np.digitize(self.maturity + self.length / 2, _ERROR_EDGES[1:]) + len(_ERROR_EDGES) * (
+                self.length > 0.9
+            )
             labels = [f"{kind}_from_year_{edge}" for kind in ("short", "yearly") for edge in _ERROR_EDGES]
         present, self.kind = np.unique(kinds, return_inverse=True)
         self.error_names = [f"pricing_error.{labels[kind]}" for kind in present]
 
-        self.rows = np.zeros((len(self.date), _SEASON + 2 * fourier))
-        self.rows[:, _LEVEL], self.rows[:, _LOG_DRIFT] = 1, self.middle
-        self.today = np.zeros(self.rows.shape[1])  # the log spot price now, as a row
-        self.today[[_DEVIATION, _LEVEL]] = 1
-        if fourier:
-            now = time_of_year(np.array([panel.as_of], dtype="datetime64[D]"))
-            self.rows[:, _SEASON:] = harmonics(now + times[self.date] + self.maturity, fourier, self.length)
-            self.today[_SEASON:] = harmonics(now, fourier)[0]
+        self.fourier, self.states = fourier, _SEASON + 2 * fourier
+        now = time_of_year(np.array([panel.as_of], dtype="datetime64[D]")) if fourier else np.zeros(1)
+        self.phase = now + times[self.date]
+        self.today = np.r_[1, 1, 0, 0, 0, harmonics(now, fourier)[0]]  # the log spot price now, as a row
+        self.seasons = harmonics(self.phase + self.maturity, fourier, self.length)
+        self.convexity = np.zeros(len(self.date))
         prices = np.full((len(times), self.slot.max() + 1), np.nan)
         prices[self.date, self.slot] = self.log_price
-        self.filter = KalmanFilter(prices.shape[1], self.rows.shape[1], 2, tolerance=0)
+        self.filter = KalmanFilter(prices.shape[1], self.states, 2, tolerance=0)
         self.filter.bind(prices)
         self.filter.filter_univariate = True
-        self.filter["selection"] = np.eye(self.rows.shape[1])[:, :2]
+        self.filter["selection"] = np.eye(self.states)[:, :2]
 
-    def _measure(self, risk: Floats) -> Floats:
-        """Fill in the rows that turn the state into log prices, and return their intercepts."""
-        speed, short, long, correlation = risk
-        self.rows[:, _DEVIATION] = share = loading(speed, self.maturity, self.length)
-        self.rows[:, _PREMIUM] = -(1 - share) / speed
-        variance = short**2 * (1 - loading(2 * speed, self.maturity, self.length)) / (2 * speed)
-        return (variance + long**2 * self.middle) / 2 + correlation * short * long * (1 - share) / speed
+    def _measure(self, risk: Floats) -> tuple[Floats, Floats]:
+        intercept, rows = _mean_log_price(risk, self.maturity, self.length, self.seasons)
+        return intercept + self.convexity, rows
+
+    def refine(self, risk: Floats, log_errors: Floats) -> None:
+        """Allow for a contract being the mean of its days' prices, which is above their geometric mean.
+
+        The gap is not linear in the state, but it is small, so an earlier fit's states give it well enough.
+        """
+        self._update(risk, log_errors)
+        states = self.filter.filter().filtered_state.T[self.date]
+        nodes, weights = np.polynomial.legendre.leggauss(12)
+        logs = []
+        for node in nodes:
+            day = self.maturity + self.length * (node + 1) / 2
+            intercept, rows = _mean_log_price(risk, day, 0 * day, harmonics(self.phase + day, self.fourier))
+            logs.append(intercept + (rows * states).sum(axis=1))
+        self.convexity = np.log(weights / 2 @ np.exp(logs - weights / 2 @ logs))
 
     def _update(self, risk: Floats, log_errors: Floats) -> None:
         slots, states, dates = self.filter.k_endog, self.filter.k_states, len(self.steps)
         intercept, design = np.zeros((slots, dates)), np.zeros((slots, states, dates))
-        intercept[self.slot, self.date] = self._measure(risk)
-        design[self.slot, :, self.date] = self.rows
+        intercept[self.slot, self.date], design[self.slot, :, self.date] = self._measure(risk)
         errors = np.zeros((slots, slots, dates))
         errors[self.slot, self.slot, self.date] = np.exp(2 * log_errors)[self.kind]
         transition = np.repeat(np.eye(states)[:, :, None], dates, axis=2)
@@ -165,13 +116,14 @@ class StateSpace:
             transition,
             np.array([[short, both], [both, long]]),
         )
-        # The deviation starts in its own long-run distribution, and all else wide enough not to matter.
+        # The deviation starts in its own long-run distribution, and all but the drift too wide to matter.
         guess, spread = np.zeros(states), np.ones(states)
         guess[_LEVEL], spread[_LEVEL], spread[_DEVIATION] = (
             self.log_price[0],
             10,
             risk[1] ** 2 / (2 * risk[0]),
         )
+        spread[_LOG_DRIFT] = _DRIFT_DOUBT**2
         self.filter.initialize_known(guess, np.diag(spread))
 
     def cost(self, risk: Floats, log_errors: Floats) -> float:
@@ -186,10 +138,10 @@ class StateSpace:
 
     def last_miss(self, risk: Floats, state: Floats) -> float:
         """Return the largest relative miss among the last date's longest contracts."""
-        intercept = self._measure(risk)
+        intercept, rows = self._measure(risk)
         last = self.date == self.date[-1]
         longest = last & (self.length >= 0.9 * self.length[last].max())
-        return float(np.abs(np.expm1(intercept + self.rows @ state - self.log_price))[longest].max())
+        return float(np.abs(np.expm1(intercept + rows @ state - self.log_price))[longest].max())
 
 
 def fit_two_factor(panel: Panel, fourier: int | None, method: str | None) -> tuple[dict[str, Any], Fit]:
@@ -201,8 +153,7 @@ def fit_two_factor(panel: Panel, fourier: int | None, method: str | None) -> tup
     model = StateSpace(panel, _seasonal_pairs(panel, fourier))
     with quietly():
         risk, converged = curve.fit()
-        best = _maximise(model, risk, free=method == "likelihood")
-        point = best.x if method == "likelihood" else np.r_[risk, best.x]
+        point, success = _maximise(model, risk, free=method == "likelihood")
         risk, log_errors = point[:4], point[4:]
         covariance = _curvature(model, point, free=method == "likelihood")
         if method == "volatility":
@@ -211,16 +162,21 @@ def fit_two_factor(panel: Panel, fourier: int | None, method: str | None) -> tup
         diagnostics = {
             "observations": len(panel.date),
             "years": float(-panel.times[0]),
-            "converged": bool(best.success and (converged or method == "likelihood")),
+            "converged": bool(success and (converged or method == "likelihood")),
             "log_likelihood": -model.cost(risk, log_errors),
             "volatility_miss": curve.worst_miss(risk),
             "last_price_miss": model.last_miss(risk, model.last_state(risk, log_errors)[0]),
         }
-    _warn_of_doubts(risk, diagnostics, method)
+    _warn_of_doubts(risk, curve.most if method == "volatility" else MOST, diagnostics, method)
     if abs(estimates["drift"]) >= 1:
         raise InputError(
             f"futures imply that prices grow at a rate of {estimates['drift']:.2f} a year for ever. "
             "Give contracts that reach further ahead, or state the parameters."
+        )
+    if abs(estimates["drift"]) + 2 * errors["drift"] > 0.1:
+        warn(
+            f"The fit carries a drift of {estimates['drift']:.2f} ± {errors['drift']:.2f} a year on past the "
+            "last contract. For a long horizon, state the drift or give anchors."
         )
     parameters: dict[str, Any] = {
         name: estimates[name] for name in ("start", "equilibrium", *RISK, "drift", "risk_premium")
@@ -241,6 +197,11 @@ def _check_enough(panel: Panel, curve: VolatilityCurve, method: str) -> None:
         raise InputError(
             "futures has too few maturities to tell two factors apart. Give three or more, or fit a GBM."
         )
+    if (reach := (panel.maturity + panel.length).max()) < 0.5:
+        raise InputError(
+            f"futures reach only {reach:.2f} years ahead, too near to tell what lasts from what fades. "
+            "Give contracts at least half a year ahead, or fit a GBM."
+        )
     if panel.times[0] > -0.5 or len(panel.times) < 50:
         warn(
             f"futures has only {len(panel.times)} trade dates over {-panel.times[0]:.2f} years, "
@@ -258,32 +219,34 @@ def _seasonal_pairs(panel: Panel, fourier: int | None) -> int:
     return fourier
 
 
-def _maximise(model: StateSpace, risk: Floats, *, free: bool) -> Any:
+def _maximise(model: StateSpace, risk: Floats, *, free: bool) -> tuple[Floats, bool]:
     """Maximise the likelihood over the pricing errors, and over the risk too if it is free."""
-    dates, kinds = len(model.steps), len(model.error_names)
-    bounds = [_ERROR_BOUNDS] * kinds
-    best = minimize(
-        lambda x: model.cost(risk, x) / dates,
-        np.full(kinds, -4.0),
-        method="L-BFGS-B",
-        bounds=bounds,
-        options={"eps": 1e-6},
+    errors = np.full(len(model.error_names), -4.0)
+    starts = [_search(model, np.r_[risk, errors], free=False)]
+    if free:
+        guesses = [starts[0].x, np.r_[1, 0.3, 0.15, 0, errors]]
+        starts = [_search(model, guess, free=True) for guess in guesses]
+    best = min(starts, key=lambda fit: np.nan_to_num(fit.fun, nan=np.inf))
+    for _ in range(2 if model.length.max() > 0.01 else 0):
+        model.refine(best.x[:4], best.x[4:])
+        best = _search(model, best.x, free=free)
+    return best.x, bool(best.success)
+
+
+def _search(model: StateSpace, guess: Floats, *, free: bool) -> Any:
+    """Search from a guess of the risk and the log pricing errors."""
+    held = guess[: 0 if free else 4]
+    bounds = [*zip(LEAST, MOST, strict=True), *[_ERROR_BOUNDS] * (len(guess) - 4)]
+
+    def cost(moved: Floats) -> float:
+        return model.cost(*np.split(np.r_[held, moved], [4])) / len(model.steps)
+
+    method, options = ("SLSQP", {"ftol": 1e-9, "maxiter": 300}) if free else ("L-BFGS-B", {})
+    result = minimize(
+        cost, guess[len(held) :], method=method, bounds=bounds[len(held) :], options={"eps": 1e-6, **options}
     )
-    if not free:
-        return best
-    bounds = [*zip(_LEAST, _MOST, strict=True), *bounds]
-    guesses = [np.r_[risk, best.x], np.r_[1, 0.3, 0.15, 0, np.full(kinds, -4.0)]]
-    fits = [
-        minimize(
-            lambda x: model.cost(x[:4], x[4:]) / dates,
-            guess,
-            method="SLSQP",
-            bounds=bounds,
-            options={"eps": 1e-6, "ftol": 1e-9, "maxiter": 300},
-        )
-        for guess in guesses
-    ]
-    return min(fits, key=lambda fit: np.nan_to_num(fit.fun, nan=np.inf))
+    result.x = np.r_[held, result.x]
+    return result
 
 
 def _curvature(model: StateSpace, point: Floats, *, free: bool) -> Floats:
@@ -329,15 +292,19 @@ def _with_errors(
     )
 
 
-def _warn_of_doubts(risk: Floats, diagnostics: dict[str, float], method: str) -> None:
+def _warn_of_doubts(risk: Floats, most: Floats, diagnostics: dict[str, float], method: str) -> None:
     if not diagnostics["converged"]:
         warn("The two-factor fit did not converge. Check its summary, or fit another window.")
-    at_bound = np.minimum(risk - _LEAST, _MOST - risk) < 1e-3
+    at_bound = np.minimum(risk - LEAST, most - risk) < 1e-3
     if at_bound.any():
         names = " and ".join(name for name, stuck in zip(RISK, at_bound, strict=True) if stuck)
         warn(f"The futures do not settle {names}, which ended at the edge of what the fit allows.")
     if diagnostics["volatility_miss"] > _TOLERABLE_MISS:
-        remedy = 'Try method="volatility".' if method == "likelihood" else "Two factors describe it poorly."
+        remedy = (
+            'Try method="volatility".'
+            if method == "likelihood"
+            else "Its quotes are noisy, or two factors describe it poorly."
+        )
         warn(
             f"The model misses the panel's volatility by up to {diagnostics['volatility_miss']:.2f}. {remedy}"
         )

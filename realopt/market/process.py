@@ -215,13 +215,14 @@ class Process(ABC):
         regressors : DataFrame
             For a SARIMAX that has regressors, their values on the simulated days.
         """
-        from realopt.market import shaped
+        from realopt.market.levels import daily_levels
+        from realopt.market.shaped import shaped_source
 
         numbers, years, seed = checked_run(paths, years, seed)
         first = checked_day("start", start)
         dates = days_from(first, years)
         index = steps_of(dates, zone_name(tz), 60).index
-        levels = shaped.daily_levels(
+        levels = daily_levels(
             self,
             as_of=self._day or first - dt.timedelta(days=1),
             dates=dates,
@@ -231,7 +232,7 @@ class Process(ABC):
             tz=tz,
             regressors=regressors,
         )
-        return Paths(shaped.shaped_source(levels, index=index, shape=shape, hour_trends=hour_trends), numbers)
+        return Paths(shaped_source(levels, index=index, shape=shape, hour_trends=hour_trends), numbers)
 
     def _set(self, **values: object) -> Self:
         """Fill in fields of a process that is still being made."""

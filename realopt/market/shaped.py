@@ -10,11 +10,9 @@ from realopt._base import checks
 from realopt._base.arrays import Floats, Ints
 from realopt._base.clock import days_of, without_gaps
 from realopt._base.errors import InputError, warn
-from realopt.market.levels import Levels, daily_levels, levels_at
+from realopt.market.levels import Levels
 from realopt.market.paths import Block
 from realopt.market.process import checked_numbers
-
-__all__ = ["Levels", "daily_levels", "levels_at", "mean_shape", "shaped_source"]
 
 
 @dataclass(frozen=True, eq=False)

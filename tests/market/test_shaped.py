@@ -8,7 +8,8 @@ import pytest
 from processes_support import assert_mean, every_kind
 
 import realopt as ro
-from realopt.market.shaped import daily_levels, levels_at, mean_shape, shaped_source
+from realopt.market.levels import daily_levels, levels_at
+from realopt.market.shaped import mean_shape, shaped_source
 
 pytestmark = pytest.mark.filterwarnings("error")
 

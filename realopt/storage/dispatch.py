@@ -25,7 +25,7 @@ from realopt.storage.schedule import Schedule, frame_of_flows, frame_of_moves
 from realopt.storage.store import Storage
 
 MOST_STEPS_AT_ONCE = 1_000_000
-DAYS_PER_CALL = 512
+DAYS_PER_CALL = 512  # keeps a forecast small, and lets Ctrl-C be heard
 
 FrameBuilder = Callable[[], pd.DataFrame]
 
@@ -202,7 +202,6 @@ class _Problem:
                 totals = engine.run(span, jobs, prices, generation, totals, moves)
             return totals
 
-        # One path runs in this thread, where Ctrl-C is heard between calls.
         if single:
             inputs = self.prices[0].copy(), self.generation[0].copy(), moves[0]
             return run(0), partial(frame_of_moves, self.index, self.floor_mwh, self.device, steps, *inputs)

@@ -1,6 +1,7 @@
 """Series that have to line up with the prices, step for step."""
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from realopt._base.clock import Table, checked_index, days_of, without_gaps
 from realopt._base.errors import InputError
 
 # One number, one for each of the 24 hours of the local clock, or one for each step.
-Profile = float | Sequence[float] | pd.Series
+Profile: TypeAlias = float | Sequence[float] | pd.Series
 
 
 def matched(name: str, table: Table, index: pd.DatetimeIndex) -> Table:

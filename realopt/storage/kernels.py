@@ -20,6 +20,7 @@ from realopt.storage.thresholds import BOUGHT, COLUMNS, GENERATION, PRICE, SOLD,
 
 # The columns of ``totals[job, column]``. CARRIED is the energy above the floor, before and after a run.
 SALES, PURCHASES, EXPORTED, IMPORTED, CHARGED, DISCHARGED, CARRIED, TOTALS = range(8)
+ROOM = TOTALS  # ``state[0, column, lane]`` holds the totals of the jobs in the lanes, and then their room
 # The work of `thresholds` grows with the square of the steps, and that of `envelopes` in proportion.
 MOST_STEPS_IN_LANES = 1000
 
@@ -39,6 +40,9 @@ class Jobs(NamedTuple):
     path: Ints
     room_mwh: Floats
     plant_mw: Floats
+
+    def only(self, chosen: Any) -> "Jobs":
+        return Jobs(self.path[chosen], self.room_mwh[chosen], self.plant_mw[chosen])
 
 
 class Span(NamedTuple):
@@ -77,12 +81,12 @@ def _plan(work: Floats, state: Floats, scratch: Scratch, device: Device, window:
     """Fill BOUGHT and SOLD for the first day of the window."""
     count, relaxed, unsolved = len(window.hours), len(window.hours) <= MOST_STEPS_IN_LANES, -1
     if relaxed:
-        unsolved = plan_lanes(work, device, window, load(state, 0, CARRIED), load(state, 1, 0))
+        unsolved = plan_lanes(work, device, window, load(state, 0, CARRIED), load(state, 0, ROOM))
     for lane in range(lanes):
         if unsolved >> lane & 1:
             for t in range(count):
                 price, generation = work[t, PRICE, lane], work[t, GENERATION, lane]
-                post_step(scratch.table, t, device, window, price, generation, state[1, 0, lane])
+                post_step(scratch.table, t, device, window, price, generation, state[0, ROOM, lane])
                 scratch.table[t, MOVE] = work[t, BOUGHT, lane] - work[t, SOLD, lane]
             plan_one(scratch, device, window, state[0, CARRIED, lane], relaxed)
             for t in range(window.today):
@@ -92,7 +96,7 @@ def _plan(work: Floats, state: Floats, scratch: Scratch, device: Device, window:
 @helper
 def _settle(work: Floats, state: Floats, device: Device, window: Window) -> None:
     """Follow the plan as far as the real generation allows, and leave the moves made in BOUGHT."""
-    stored, room, allowance = load(state, 0, CARRIED), load(state, 1, 0), spread(device.daily_mwh)
+    stored, room, allowance = load(state, 0, CARRIED), load(state, 0, ROOM), spread(device.daily_mwh)
     sales = purchases = exported = imported = charged = discharged = spread(0.0)
     for t in range(window.today):
         hours, price, generation = window.hours[t], load(work, t, PRICE), load(work, t, GENERATION)
@@ -153,12 +157,12 @@ def _run_days(
     longest = 0
     for day in range(span.first, span.stop):
         longest = max(longest, len(_window(steps, span, day).hours))
-    work, state, scratch = _aligned(longest, COLUMNS), _aligned(2, TOTALS), _scratch(longest, points)
+    work, state, scratch = _aligned(longest, COLUMNS), _aligned(1, ROOM + 1), _scratch(longest, points)
     for job in range(0, len(jobs.path), WIDTH):
         lanes, cursor = min(WIDTH, len(jobs.path) - job), 0
         state[:], work[:, PRICE : GENERATION + 1] = 0.0, 0.0
         for lane in range(lanes):
-            state[1, 0, lane] = jobs.room_mwh[job + lane]
+            state[0, ROOM, lane] = jobs.room_mwh[job + lane]
             for column in range(TOTALS):
                 state[0, column, lane] = totals[job + lane, column]
         for day in range(span.first, span.stop):

@@ -26,6 +26,7 @@ helper: Callable[[Callable[..., Any]], Any] = register_jitable(_nrt=False, error
 inlined: Callable[[Callable[..., Any]], Any] = register_jitable(
     _nrt=False, error_model="numpy", forceinline=True
 )
+_intrinsic: Callable[[Callable[..., Any]], Any] = intrinsic
 
 
 class _LanesType(types.Type):
@@ -78,13 +79,13 @@ _define([operator.and_], _mask, ir.IRBuilder.and_, operand=_mask)
 _define([operator.or_], _mask, ir.IRBuilder.or_, operand=_mask)
 
 
-@intrinsic
+@_intrinsic
 def spread(_: Any, number: Any) -> Any:
     """Return a number in every lane."""
     return _lanes(number), lambda context, builder, _, values: _widened(context, builder, values[0], number)
 
 
-@intrinsic
+@_intrinsic
 def where(_: Any, condition: Any, chosen: Any, other: Any) -> Any:
     """Choose lane by lane, or between two floats if the condition is a plain one."""
 
@@ -99,7 +100,7 @@ def where(_: Any, condition: Any, chosen: Any, other: Any) -> Any:
     return types.float64(types.boolean, types.float64, types.float64), lower
 
 
-@intrinsic
+@_intrinsic
 def bits(_: Any, condition: Any) -> Any:
     """Return a whole number with one bit set for each lane in which the condition holds."""
 
@@ -116,7 +117,7 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.bitcast(first, _FLOATS.as_pointer())
 
 
-@intrinsic
+@_intrinsic
 def load(_: Any, array: Any, row: Any, column: Any) -> Any:
     """Return ``array[row, column, :]`` of a contiguous array."""
 
@@ -126,7 +127,7 @@ def load(_: Any, array: Any, row: Any, column: Any) -> Any:
     return _lanes(array, types.intp, types.intp), lower
 
 
-@intrinsic
+@_intrinsic
 def save(_: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
     """Set ``array[row, column, :]`` of a contiguous array."""
 

@@ -234,7 +234,7 @@ class _Months:
             if ending:
                 for end in np.unique(ends[nodes[0]]):
                     own = ends[nodes[0]] == end
-                    totals[own] = self._energy(month, end, Jobs(*(field[own] for field in jobs)), totals[own])
+                    totals[own] = self._energy(month, end, jobs.only(own), totals[own])
             else:
                 totals = self._energy(month, len(self.repeats), jobs, totals)
             if self.policy.reserve is not None:
@@ -242,7 +242,8 @@ class _Months:
             fleet.close_month(life, month, self.repeats[month], nodes, totals, blend, state, ledger)
 
     def _energy(self, month: int, end: int, jobs: Jobs, totals: Floats) -> Floats:
-        span = Span(*self.first_day[month : month + 2], self.first_day[end], self.policy.look_ahead_days)
+        days = self.first_day
+        span = Span(days[month], days[month + 1], days[end], self.policy.look_ahead_days)
         return self.engine.run(span, jobs, self.prices, self.output, totals)
 
     def _added_by_reserve(self, month: int, plans: Ints, jobs: Jobs) -> Floats:
@@ -250,11 +251,8 @@ class _Months:
 
         Every day is sampled equally often among as many consecutive paths as the month has days.
         """
-        engine, first, count = (
-            self.engine,
-            self.first_day[month],
-            self.first_day[month + 1] - self.first_day[month],
-        )
+        engine, first = self.engine, self.first_day[month]
+        count = self.first_day[month + 1] - first
         sampled = min(self.policy.sampled_days or count, count)
         added = np.zeros((len(plans), fleet.DISPATCHED))
         for node, (plan, path, room_mwh, plant_mw) in enumerate(zip(plans, *jobs, strict=True)):
@@ -262,7 +260,7 @@ class _Months:
                 self.programmes[plan, path] = Programmes(
                     engine.device, self.export_mw, engine.steps, self.policy.reserve
                 )
-            job, alone = Jobs(*(field[node : node + 1] for field in jobs)), np.zeros((1, TOTALS))
+            job, alone = jobs.only([node]), np.zeros((1, TOTALS))
             turn = self.numbers[path] + 11 * month
             for day in sorted(first + (turn + k * count // sampled) % count for k in range(sampled)):
                 during = slice(*engine.steps.first[day : day + 2])

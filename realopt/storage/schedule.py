@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ from realopt.storage.kernels import Steps
 from realopt.storage.offers import Device
 from realopt.storage.programme import Flows
 
-PerPath = float | pd.Series
+PerPath: TypeAlias = float | pd.Series
 
 
 @dataclass(frozen=True, eq=False)

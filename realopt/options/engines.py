@@ -8,6 +8,10 @@ from realopt._base import checks
 from realopt._base.arrays import Floats
 from realopt._base.errors import InputError, warn
 from realopt._base.limits import MAX_PATHS
+from realopt.market.arima import STEPS_PER_YEAR
+from realopt.market.mean_reverting import MeanReverting
+from realopt.market.sarimax import SARIMAX
+from realopt.market.two_factor import TwoFactor
 from realopt.options.closed_form import closed_form_engine
 from realopt.options.description import Decision
 from realopt.options.given import GivenProject
@@ -65,8 +69,11 @@ def _simulated_times(decision: Decision, steps: int | None) -> Floats:
     if decision.any_time and isinstance(project, GivenProject):
         last = project.rows(np.array([decision.years]))[0]
         times = np.append(project.times[:last], decision.years)
-    elif steps is None or not decision.any_time:
+    elif not decision.any_time:
+        times = decision.times(0)
+    elif steps is None:
         times = decision.times(min(max(math.ceil(50 * decision.years), 50), 250))
+        _warn_if_too_coarse(decision, times)
     else:
         times = decision.times(checks.whole("steps", steps, 1, MAX_DATES))
     if len(times) - 1 > MAX_DATES:
@@ -75,6 +82,17 @@ def _simulated_times(decision: Decision, steps: int | None) -> Floats:
             "Set decisions_per_year lower."
         )
     return np.union1d([0.0], times)
+
+
+def _warn_if_too_coarse(decision: Decision, times: Floats) -> None:
+    """Warn where peaks come and go between the dates that stand for any time, at a cost of 1% or more."""
+    for process in (decision.project, decision.cost_process):
+        fleeting = isinstance(process, MeanReverting | TwoFactor) and process.speed * times[1] > 0.03
+        if fleeting or (isinstance(process, SARIMAX) and STEPS_PER_YEAR[process.step] * times[1] > 1.01):
+            warn(
+                f"The simulation lets {len(times) - 1} dates stand for any time. This process can peak "
+                "between them, so the value may be too low. Give decisions_per_year, or more steps."
+            )
 
 
 def _warn_of_unused(where: str, **settings: int | None) -> None:

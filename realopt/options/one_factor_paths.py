@@ -1,6 +1,6 @@
 """Simulation where one factor is the whole state, so that each date's rule fits in a table."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,11 +8,14 @@ from numpy.typing import NDArray
 
 from realopt._base.arrays import Floats, Ints
 from realopt._base.compiled import kernel
+from realopt._base.limits import MAX_PATHS
 from realopt.market.process import generator
-from realopt.options.sampling import Snapshot, martingales_of
+from realopt.options.payoffs import learn
+from realopt.options.sampling import Snapshot, martingales_of, scattered
 from realopt.options.simulation import DrawnPaths, Run
 
-_CELLS = 2_048
+_CELLS = 1_024
+_PILOT_PAIRS = 2_000
 _REACH = 6.0  # standard deviations either way; beyond them the outermost cell's rule holds
 
 
@@ -44,17 +47,24 @@ def _walk(
 class OneFactorPaths(DrawnPaths):
     """Draws no number that a path does not need, and works out a payoff only where it is taken."""
 
-    _FITTED_SHARE = 1 / 8
-
     def _run(self, pairs: range, keep: bool) -> Run:
+        run, martingales = self._follow(pairs)
+        return replace(run, realised=run.realised - self._weights @ martingales)
+
+    def _follow(self, pairs: range) -> tuple[Run, Floats]:
+        """Return what the paths do, and their martingales where they end."""
         factor, payoffs, lag = self.decision.factor(), self._payoffs, self.decision.lag_years
         date, choice, deviation = _walk(generator(self.seed, 2 * pairs.start), len(pairs), *self._tables)
         scale, level = factor.ahead(self.times, lag)
         delivered = scale[date] * factor.shape(deviation, lag) + level[date]
         realised = (payoffs.slopes[date, choice] * delivered - payoffs.costs[date, choice]) * (choice >= 0)
-        if (control := self._policy[1]).any():
-            realised -= control @ martingales_of(factor, deviation, self.times[date])
-        return Run(np.where(choice < 0, -1, date), choice, realised, self._today(len(date)), [])
+        run = Run(np.where(choice < 0, -1, date), choice, realised, self._today(len(date)), [])
+        return run, martingales_of(factor, deviation, self.times[date])
+
+    @cached_property
+    def _weights(self) -> Floats:
+        pilot, martingales = self._follow(range(2 * MAX_PATHS, 2 * MAX_PATHS + _PILOT_PAIRS))
+        return self._control_weights(pilot.realised, martingales)
 
     @cached_property
     def _tables(self) -> tuple[Floats, NDArray[np.int8]]:
@@ -63,7 +73,8 @@ class OneFactorPaths(DrawnPaths):
         widths = 2 * _REACH / _CELLS * np.sqrt(factor.variance(self.times))
         scale, level = factor.ahead(self.times, lag)
         table = np.full((len(self.times), _CELLS), -1, dtype=np.int8)
-        for date, rule in self._policy[0].items():
+        training = scattered(self.decision, self.times, self.seed, self._other_pairs(self.paths // 10))
+        for date, rule in learn(self._payoffs, training)[0].items():
             state = widths[date] * (np.arange(_CELLS)[None] - (_CELLS - 1) / 2)
             delivered = scale[date] * factor.shape(state, lag) + level[date]
             payoffs = self._payoffs.on(date, Snapshot(delivered, delivered, state, state[:0]))

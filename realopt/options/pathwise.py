@@ -91,4 +91,8 @@ def _lasting_in_paths(project: GivenProject, years: Floats, first_date: float) -
     errors = (rows - np.outer(slopes, rows[0])).std(axis=1) / math.sqrt(size)
     if (np.abs(slopes - 1) <= 4 * errors + 1e-9).all():
         return np.ones(len(years))
-    return np.interp(years, project.times[first:] - project.times[first], slopes)
+    # The rows end one period short of the last date, over which the move fades as it did in the one before.
+    spans = project.times[first:] - project.times[first]
+    before = np.interp(spans[-1] - first_date, spans, slopes)
+    fading = np.clip(slopes[-1] / before, 0, 1) if before > 0 else 0
+    return np.interp(years, np.append(spans, spans[-1] + first_date), np.append(slopes, slopes[-1] * fading))

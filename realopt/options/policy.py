@@ -12,6 +12,11 @@ _MOST_FITTED = 50_000
 _CHUNK = 50_000
 
 
+def highest(payoffs: Floats) -> Floats:
+    """Return each path's best payoff, from choice x path."""
+    return payoffs[0] if len(payoffs) == 1 else payoffs.max(axis=0)
+
+
 @dataclass(frozen=True, eq=False)
 class Rule:
     """What to do on one date. Its tables have a column per path."""
@@ -44,7 +49,7 @@ class Learner:
         expectation, weights = (None, None) if self.known else Expectation.fit(state, payoffs, noise)
         rule = Rule(expectation, last)
         expected = rule.expected(payoffs, state)
-        best = own = expected.max(axis=0)
+        best = own = highest(expected)
         if not self.known:
             own = np.take_along_axis(payoffs, expected.argmax(axis=0)[None], axis=0)[0]
         paying = np.flatnonzero(best > 0)
@@ -61,10 +66,11 @@ class Learner:
             surface = Surface.fit(state.take(paying, axis=1), amount, gain, noise, weights)
             rule = Rule(expectation, surface)
         acting = rule.acting(best, state, paying)
-        self.later[acting] = own[acting]
+        self.later[acting] = own.take(acting)
         if martingales is not None:
-            ending = slice(None) if last else acting
-            self.stopped[:, ending] = martingales[:, ending]
+            ending = np.arange(len(own)) if last else acting
+            for stopped, martingale in zip(self.stopped, martingales, strict=True):
+                stopped[ending] = martingale.take(ending)
         return rule
 
 
@@ -137,14 +143,14 @@ class _Fold:
             return
         tables = (today.payoffs, today.state, today.noise)
         payoffs, state, noise = (np.ascontiguousarray(table[self.others].T) for table in tables)
-        rule = self.learner.fit(payoffs, state, noise, last=today.last)
+        rule = self.learner.fit(payoffs, state, noise[varies(noise)], last=today.last)
         for first in range(0, len(self.members), _CHUNK):
             rows = self.members[first : first + _CHUNK]
             state = today.state[rows].T
             expected = rule.expected(today.payoffs[rows].T, state)
             if not self.learner.known:
                 policy.expected[rows, date] = expected.T
-            best = expected.max(axis=0)
+            best = highest(expected)
             acting = rule.acting(best, state, np.flatnonzero(best > 0))
             rows, choice = rows[acting], expected[:, acting].argmax(axis=0)
             policy.date[rows], policy.choice[rows] = date, choice

@@ -28,11 +28,11 @@ def solve(terms: Floats, targets: Floats, weights: Floats | None = None) -> Floa
     return _solve_moments(weighted @ terms.T, weighted @ targets.T)
 
 
-def _solve_moments(gram: Floats, cross: Floats) -> Floats:
+def _solve_moments(gram: Floats, cross: Floats, cutoff: float = 1e-13) -> Floats:
     size = np.sqrt(gram.diagonal())[:, None]
     size[size == 0] = 1
     roots, axes = np.linalg.eigh(gram / size / size.T)
-    kept = roots > 1e-13 * roots[-1]
+    kept = roots > cutoff * roots[-1]
     axes = axes[:, kept] / size
     return (axes / roots[kept]) @ (axes.T @ cross)
 
@@ -60,8 +60,9 @@ class Scores:
     def fit(cls, state: Floats) -> "Scores":
         low, high = state.min(axis=1), state.max(axis=1)
         varying = _apart(low, high)
-        spread = np.where(varying, state.std(axis=1), 1)
-        return cls(varying, np.column_stack([low, high, state.mean(axis=1), 1 / spread])[varying])
+        centre = state.sum(axis=1) / state.shape[1]
+        variance = np.where(varying, [row @ row for row in state - centre[:, None]], 1) / state.shape[1]
+        return cls(varying, np.array([low, high, centre, variance**-0.5]).T[varying])
 
     def __len__(self) -> int:
         return len(self.bounds)
@@ -82,7 +83,7 @@ class Scores:
 
 def _affordable_degree(variables: int, paths: int) -> int:
     """Return the highest degree that so many paths can fit without chasing their noise."""
-    for degree, paths_per_term in ((4, 200), (3, 100), (2, 25), (1, 6)):
+    for degree, paths_per_term in ((7, 400), (6, 250), (4, 200), (3, 100), (2, 25), (1, 6)):
         terms = comb(variables + degree, degree)
         if terms * paths_per_term <= paths and (terms <= _MOST_TERMS or degree == 1):
             return degree
@@ -91,7 +92,7 @@ def _affordable_degree(variables: int, paths: int) -> int:
 
 def _affordable(noise: Floats, terms: int) -> Floats:
     """Return as many of the noise variates as the paths can fit beside so many other terms."""
-    return noise[varies(noise)][: max(noise.shape[1] // 4 - terms, 0)]
+    return noise[: max(noise.shape[1] // 4 - terms, 0)]
 
 
 def _precision(linear_terms: Floats, size: Floats) -> Floats:
@@ -104,12 +105,13 @@ def _precision(linear_terms: Floats, size: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Surface:
-    """A polynomial in the state plus a multiple of one amount, which alone carries it beyond the data."""
+    """A polynomial in the state plus a multiple of one amount. Beyond the data it stays level."""
 
     scores: Scores
     degree: int
     coefficients: Floats
     slope: float
+    amounts: tuple[float, float]  # the lowest and the highest that were fitted
 
     @classmethod
     def fit(cls, state: Floats, amount: Floats, target: Floats, noise: Floats, weights: Floats) -> "Surface":
@@ -118,12 +120,15 @@ class Surface:
         count = comb(len(scores) + degree, degree)
         further = np.vstack([amount * (len(rows) >= 8), _affordable(noise, count + 1), target])
         sums = kernels.moments(*scores.arguments(state, rows, degree), further, weights)
-        coefficients = _solve_moments(sums[:-1, :-1], sums[:-1, -1])
-        return cls(scores, degree, coefficients[:count], coefficients[count])
+        # The amount is nearly a polynomial in the state. Telling the two apart would take huge coefficients.
+        coefficients = _solve_moments(sums[:-1, :-1], sums[:-1, -1], cutoff=1e-9)
+        return cls(scores, degree, coefficients[:count], coefficients[count], (amount.min(), amount.max()))
 
     def __call__(self, state: Floats, amount: Floats, rows: Ints) -> Floats:
         values = kernels.evaluate(*self.scores.arguments(state, rows, self.degree), self.coefficients)
-        return values + self.slope * amount.take(rows)
+        return values + self.slope * np.minimum(
+            np.maximum(amount.take(rows), self.amounts[0]), self.amounts[1]
+        )
 
 
 @dataclass(frozen=True, eq=False)

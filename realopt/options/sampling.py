@@ -79,6 +79,17 @@ def martingales_of(factor: Factor, deviation: Floats, times: Floats) -> Floats:
     return np.array([np.exp(deviation - variance / 2) - 1, deviation * deviation - variance])
 
 
+def scattered(decision: Decision, times: Floats, seed: int, pairs: range) -> list[Snapshot]:
+    """Return paths of one factor whose starts are scattered, so that on every date some lie near the trigger.
+
+    They serve to fit a policy, and not to value it.
+    """
+    factor, random = decision.factor(), generator(seed, 2 * pairs.start)
+    walk = _Walk(factor, times, len(pairs))
+    walk.half = 0.4 * np.sqrt(factor.variance(times[-1])) * random.standard_normal(len(pairs))
+    return list(walk.snapshots(random, decision.lag_years))
+
+
 class _Walk:
     """One factor, stepped a date at a time. Its arrays stay small enough for the processor's cache."""
 

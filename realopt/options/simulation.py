@@ -20,7 +20,7 @@ from realopt.options.one_factor import LatticeEngine
 from realopt.options.path_boundary import boundary_from_paths
 from realopt.options.pathwise import Moves
 from realopt.options.payoffs import Payoffs, learn
-from realopt.options.policy import Rule, best_policy
+from realopt.options.policy import Rule, best_policy, highest
 from realopt.options.result import Figure, year_ends
 from realopt.options.sampling import Snapshot
 
@@ -145,21 +145,17 @@ class DrawnPaths(SimulationEngine):
     paths: int
     seed: int
 
-    _FITTED_SHARE = 1 / 2  # paths for the policy, over those for its value
-
     def _independent(self, figures: Floats) -> Floats:
         half = figures.shape[-1] // 2
         return (figures[..., :half] + figures[..., half:]) / 2
 
     def _training(self) -> list[Snapshot]:
-        paths = min(
-            max(int(self.paths * self._FITTED_SHARE), 10_000),
-            _MOST_FITTED,
-            2 * _CELLS_AT_ONCE // len(self.times),
-        )
-        return list(
-            sampling.draw(self.decision, self.times, self.seed, range(MAX_PATHS, MAX_PATHS + paths // 2))
-        )
+        return list(sampling.draw(self.decision, self.times, self.seed, self._other_pairs(self.paths // 2)))
+
+    def _other_pairs(self, paths: int) -> range:
+        """Number about so many paths, none of which the valuation uses."""
+        paths = min(max(paths, 10_000), _MOST_FITTED, 2 * _CELLS_AT_ONCE // len(self.times))
+        return range(MAX_PATHS, MAX_PATHS + paths // 2)
 
     @cached_property
     def _policy(self) -> tuple[dict[int, Rule], Floats]:
@@ -167,13 +163,15 @@ class DrawnPaths(SimulationEngine):
         snapshots = self._training()
         _warn_if_long_tailed(self.decision, snapshots[-1])
         rules, learner = learn(self._payoffs, snapshots)
-        weights = np.zeros(len(learner.stopped))
-        # A right to invest inherits the project's long upper tail, which the control takes out again.
-        # A right to abandon has none, and the control would bring one in.
-        if self.decision.rising and rules:
-            terms = self._independent(np.vstack([np.ones(len(learner.later)), learner.stopped]))
-            weights = regression.solve(terms, self._independent(learner.later)[None])[1:, 0]
-        return rules, weights
+        return rules, self._control_weights(learner.later, learner.stopped)
+
+    def _control_weights(self, realised: Floats, martingales: Floats) -> Floats:
+        # A right to invest inherits the project's long upper tail, which the controls take out again.
+        # A right to abandon has none, and they would bring one in.
+        if not self.decision.rising:
+            return np.zeros(len(martingales))
+        terms = self._independent(np.vstack([np.ones(len(realised)), martingales]))
+        return regression.solve(terms, self._independent(realised)[None])[1:, 0]
 
     def _runs(self, *, keep: bool) -> Iterator[Run]:
         pairs = math.ceil(self.paths / 2)
@@ -192,7 +190,7 @@ class DrawnPaths(SimulationEngine):
                 today = self._today(paths) if isinstance(self.decision.project, Diffusion) else payoffs
                 continue
             expected = rules[date].expected(payoffs, snapshot.state)
-            best = expected[0] if len(expected) == 1 else expected.max(axis=0)
+            best = highest(expected)
             acting = rules[date].acting(best, snapshot.state, np.flatnonzero(waiting & (best > 0)))
             choice = expected[:, acting].argmax(axis=0) if len(expected) > 1 else 0
             acted_on[acting], choices[acting], waiting[acting] = date, choice, False

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 import QuantLib as ql
 from options_support import FOUR_PERCENT, LONGSTAFF_SCHWARTZ, agrees, defer, gbm, put, quantlib
@@ -223,3 +224,24 @@ def test_the_dual_bound_closes_in_from_above(method):
         gbm(2912.84), investment=2119.9, discount=ro.DiscountCurve.continuous(0.0424), years=10
     ).upper_bound()
     assert 995.19 - 3.5 * bound.standard_error < bound.value < 995.19 * 1.003
+
+
+def test_a_gbm_on_a_forward_curve_is_valued_on_that_curve():
+    quotes = pd.DataFrame(
+        {
+            "trade_date": pd.Timestamp("2025-12-30"),
+            "contract": ["2026", "2027", "2028"],
+            "start": pd.to_datetime(["2026-01-01", "2027-01-01", "2028-01-01"]),
+            "end": pd.to_datetime(["2026-12-31", "2027-12-31", "2028-12-31"]),
+            "price": [60.0, 90.0, 50.0],
+        }
+    )
+    project = ro.GBM.from_futures(quotes, tz="Europe/Madrid", volatility=0.2)
+    # With nothing to pay, the option is the forward price, whose mean over 2027 is its quote.
+    years = 1 + (np.arange(12) + 0.5) / 12
+    forwards = [defer(project, investment=0, years=t, **EUROPEAN).value * math.exp(0.04 * t) for t in years]
+    assert np.mean(forwards) == pytest.approx(90, rel=0.01)
+    terms = {"investment": 70, "years": 2.5, "decisions_per_year": 4}
+    assert agrees(defer(project, method="monte_carlo", **terms), defer(project, **terms).value)
+    with pytest.raises(ro.InputError, match="constant drift"):
+        defer(project, **PERPETUAL)

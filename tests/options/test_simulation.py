@@ -167,3 +167,10 @@ def test_a_long_upper_tail_does_not_fool_the_simulation_of_a_gbm():
 def test_a_long_upper_tail_in_your_own_paths_is_warned_of():
     with pytest.warns(ro.DataWarning, match="few extreme paths"):
         simulated(gbm_paths(500) ** 5 / 1e8)
+
+
+def test_dates_that_are_too_few_for_fast_reversion_are_warned_of():
+    project = ro.MeanReverting(start=100, mean=100, speed=10, volatility=1)
+    with pytest.warns(ro.DataWarning, match="may be too low"):
+        option = simulated(project, years=1, decisions_per_year=None, paths=4000)
+    assert option.value < 0.98 * defer(project, years=1, decisions_per_year=None).value

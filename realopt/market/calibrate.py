@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -38,9 +39,9 @@ def fit_market(
     """Return the market, and the days that it was fitted on."""
     day = None if as_of is None else checked_day("as_of", as_of)
     days, thin = _usable(whole_days(history, day))
-    day = day or checked_day("history's last day", history.index.max())
+    day = day or checked_day("history's last day", history.dropna(how="all").index.max())
     panel = None if futures is None else known_futures(futures, day)
-    quotes = [] if panel is None else stored_quotes(quotes_of_day(panel, day))
+    quotes = () if panel is None else stored_quotes(quotes_of_day(panel, day))
     floor = days.lowest
     lasting = fit_lasting(days, panel)
     daily, errors, unconverged = fit_daily(days, floor, garch)
@@ -52,12 +53,12 @@ def fit_market(
         recent=Recent(**_figures(days.last_year())),
         lasting=lasting.parameters,
         diagnostics=Diagnostics(
-            caveats=[],
-            priors=lasting.priors,
+            caveats=(),
+            priors=tuple(lasting.priors),
             standard_errors={
                 key: rounded(error, 3) for key, error in (lasting.standard_errors | errors).items()
             },
-            futures_volatility=lasting.futures_volatility,
+            futures_volatility=tuple(lasting.futures_volatility),
         ),
         quotes=quotes,
         data=_data(days, source_of(history), source_of(futures)),
@@ -65,7 +66,7 @@ def fit_market(
         hours=fit_hours(days),
     )
     record, lowered = _with_floor_under_curve(record)
-    record = _with_low_prices_of(days.last_year(), record)
+    record = _with_wind_capture(_with_low_prices_of(days.last_year(), record))
     caveats = thin + unconverged + lowered + lasting.caveats
     diagnostics = record.diagnostics.model_copy(update={"caveats": (*caveats, lasting.spread_note)})
     market = Market(record.model_copy(update={"diagnostics": diagnostics}))
@@ -98,6 +99,11 @@ def _usable(days: History) -> tuple[History, list[str]]:
             f"The history is thin: {count} days of the last 12 months stand for the level, spread and "
             "shapes of every season."
         )
+    if days.last_step_minutes < days.step_minutes:
+        caveats.append(
+            f"The history ends in steps of {days.last_step_minutes:g} minutes, which are averaged to "
+            f"{days.step_minutes}. What a store earns within those is left out."
+        )
     kept = {}
     for name, output in days.generation.items():
         known = recent.dates[~np.isnan(recent.generation[name][:, 0])]
@@ -113,7 +119,7 @@ def _usable(days: History) -> tuple[History, list[str]]:
     return replace(days, generation=kept), caveats
 
 
-def _figures(days: History) -> dict[str, object]:
+def _figures(days: History) -> dict[str, Any]:
     figures = {name: rounded(value, 6) for name, value in days.figures().items()}
     return figures | {"capture_rates": {name: round(rate, 4) for name, rate in days.capture_rates().items()}}
 
@@ -126,10 +132,10 @@ def _data(days: History, history_source: str | None, futures_source: str | None)
         last_day=days.dates[-1].item(),
         lowest_price=days.lowest,
         futures_source=futures_source,
-        years=[
+        years=tuple(
             Year(year=int(year), days=int(count), **_figures(days.on(years == year)))
             for year, count in zip(*np.unique(years, return_counts=True), strict=True)
-        ],
+        ),
     )
 
 
@@ -177,6 +183,33 @@ def _with_low_prices_of(recent: History, record: Calibration) -> Calibration:
         softness = softness_at(knee, softness)
         low, high = (knee, high) if simulated(knee, softness)[0] > share else (low, knee)
     return with_bend(knee, softness)
+
+
+def _with_wind_capture(record: Calibration) -> Calibration:
+    """Tie wind to the day's level as closely as it takes to earn its capture rate of the last 12 months.
+
+    Day types blur that tie, which would overstate a wind farm's revenue by a few percent.
+    """
+    if "wind" not in record.hours.generation:
+        return record
+
+    def with_response(response: float) -> Calibration:
+        wind = record.hours.generation["wind"].model_copy(
+            update={"level_response": round(float(response), 2)}
+        )
+        hours = record.hours.model_copy(update={"generation": record.hours.generation | {"wind": wind}})
+        return record.model_copy(update={"hours": hours})
+
+    def capture(response: float) -> float:
+        model = Market(with_response(response).model_copy(update={"quotes": ()}))._model
+        year = next(steered_years(model, np.datetime64(record.as_of)))
+        prices = year.trial.prices(year.width, year.tilt)
+        return np.average(prices, weights=year.trial.output("wind")) / prices.mean()
+
+    responses = np.array([-1.5, -0.7, 0, 0.7])
+    return with_response(
+        np.interp(record.recent.capture_rates["wind"], [*map(capture, responses)], responses)
+    )
 
 
 def _low_prices(prices: Floats) -> tuple[float, float]:

@@ -199,7 +199,7 @@ def _smoothest(weights: Floats, prices: Floats, shape: Floats, past: np.ndarray)
     weights = weights / weights.sum(axis=1, keepdims=True)
     # Days that are already delivered bend easily, so that they do not drag the days to come.
     freedom = np.where(past, 10.0, 1.0)
-    freedom[0] = 1e4
+    freedom[0] = 1e6
 
     def solve(shape: Floats) -> Floats:
         effect = np.cumsum((weights * shape)[:, ::-1], axis=1)[:, ::-1] * freedom

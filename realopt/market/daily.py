@@ -43,7 +43,7 @@ def fit_daily(history: History, floor: float, garch: bool) -> tuple[Daily, dict[
     daily = Daily(
         season=np.round(season, 4).tolist(),
         weekdays=rounded(weekdays),
-        quantiles=[rounded(row) for row in quantiles],
+        quantiles=tuple(rounded(row) for row in quantiles),
         **{key: round(float(value), 4) for key, value in memory.items()},
     )
     return daily, errors, caveats

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Literal, cast
 
 import numpy as np
 from scipy.special import ndtr
@@ -32,12 +33,14 @@ def fit_hours(history: History) -> Hours:
     levels = means[:, 0] / means.mean()
     labels = _clusters(_features(recent, levels, parts), min(_MOST_TYPES, len(levels) // 10))
     return Hours(
-        step_minutes=history.step_minutes,
+        step_minutes=cast("Literal[15, 30, 60]", history.step_minutes),
         knee=0,
         softness=1,
         levels=rounded(np.quantile(levels, ndtr(np.linspace(-2.3, 2.3, _LEVELS)))),
         generation=outputs,
-        day_types=[_day_type(recent.dates, levels, parts, labels == label) for label in np.unique(labels)],
+        day_types=tuple(
+            _day_type(recent.dates, levels, parts, labels == label) for label in np.unique(labels)
+        ),
     )
 
 
@@ -76,7 +79,7 @@ def _features(recent: History, levels: Floats, parts: list[Floats]) -> Floats:
 
 
 def _clusters(features: Floats, count: int) -> Ints:
-    """Run k-means from Ward's clusters, which needs no random start, and dissolve those that are too small."""
+    """Run k-means from Ward's clusters, which need no random start, and dissolve any that is too small."""
     from scipy.cluster.hierarchy import fcluster, ward
 
     labels = fcluster(ward(features), count, "maxclust")
@@ -108,18 +111,19 @@ def _day_type(dates: np.ndarray, levels: Floats, parts: list[Floats], chosen: np
     noise = np.sqrt((residuals.var(axis=0) - (factors**2).sum(axis=0)).clip(0))
     nearness = np.exp(-0.5 * (months_apart(dates) / 0.7) ** 2) + 1e-4
 
-    def stored(row: Floats) -> list[float]:
-        return [value for part in np.split(row, len(parts)) for value in rounded(part, 3)]
+    def stored(row: Floats) -> tuple[float, ...]:
+        return tuple(value for part in np.split(row, len(parts)) for value in rounded(part, 3))
 
+    shares = nearness[:, chosen].sum(axis=1) / nearness.sum(axis=1)
     return DayType(
         days=days,
         weekend_share=round(float(np.mean(weekdays_of(dates[chosen]) >= 5)), 3),
-        month_shares=[rounded(share, 3) for share in nearness[:, chosen].sum(axis=1) / nearness.sum(axis=1)],
+        month_shares=tuple(rounded(share, 3) for share in shares),
         level=round(levels[chosen].mean(), 4),
         level_deviation=round(level.std(), 4),
         centre=stored(values.mean(axis=0)),
         level_slope=stored(slope),
-        factors=[stored(row) for row in factors],
+        factors=tuple(stored(row) for row in factors),
         noise=stored(noise),
     )
 
@@ -155,9 +159,11 @@ def draw_pool(hours: Hours) -> Pool:
         days[rows, 0], days[rows, 1] = centre + residual, centre - residual
     shapes, *anomalies = np.split(days.reshape(12, -1, days.shape[2]), 1 + len(hours.generation), axis=2)
     shapes = (shapes - shapes.mean(axis=2, keepdims=True)).reshape(-1, steps)
+    dearness = np.tanh(np.tile(np.repeat(hours.levels, DRAWS), 2) - 1)[:, None]
     generation = {}
     for (name, output), anomaly in zip(hours.generation.items(), anomalies, strict=True):
         mean, deviation = (np.array(rows, np.float32)[:, None] for rows in (output.mean, output.deviation))
+        anomaly = anomaly + (output.level_response * dearness).astype(np.float32)
         generation[name] = (mean + deviation * anomaly).clip(0, output.highest).reshape(-1, steps)
     dips = np.zeros((12, steps))
     if solar := hours.generation.get("solar"):

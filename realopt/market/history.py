@@ -25,6 +25,7 @@ class History:
     generation: Mapping[str, Floats]
     series: pd.Series  # the same prices in real time, with days of 23 and 25 hours
     lowest: float  # before any steps were averaged
+    last_step_minutes: float  # that of the last day, as it was given
 
     @property
     def step_minutes(self) -> int:
@@ -34,7 +35,15 @@ class History:
         """Return the history of the days for which `chosen` is true."""
         output = {name: values[chosen] for name, values in self.generation.items()}
         series = self.series[np.isin(_dates(self.series.index), self.dates[chosen])]
-        return History(self.tz, self.dates[chosen], self.prices[chosen], output, series, self.lowest)
+        return History(
+            self.tz,
+            self.dates[chosen],
+            self.prices[chosen],
+            output,
+            series,
+            self.lowest,
+            self.last_step_minutes,
+        )
 
     def last_year(self) -> "History":
         return self.on(_in_last_year(self.dates))
@@ -87,7 +96,7 @@ def whole_days(
                 )
             generation[name] = _resampled(output.clip(lower=0), days.dates, tz, step_minutes)[0]
     face, series = _resampled(prices, days.dates, tz, step_minutes)
-    return History(tz, days.dates, face, generation, series, float(prices.min()))
+    return History(tz, days.dates, face, generation, series, float(prices.min()), 60 * days.step_hours[-1])
 
 
 def _frame(history: pd.DataFrame | pd.Series) -> pd.DataFrame:

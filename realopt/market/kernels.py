@@ -157,7 +157,7 @@ def fill_prices(
                 below += min(depth / (1 + bend * depth), knee - lowest)
                 high += 1.0 if height > 0 else 0.0
             excess = above - below - wanted
-            if attempt == 2 or below == 0 and high == count:
+            if attempt == 2 or abs(excess) <= 1e-4 * above:
                 break
             shift -= excess / (high + softness * (count - high))
         # What is left of the error is taken from the high hours, or else from all, in proportion.

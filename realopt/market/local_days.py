@@ -34,7 +34,7 @@ def zone_name(tz: object) -> str:
 
 def date_range(first: dt.date | np.datetime64, last: dt.date | np.datetime64) -> np.ndarray:
     """Return the days from `first` to `last`, both included."""
-    return np.arange(np.datetime64(first, "D"), np.datetime64(last, "D") + 1)
+    return np.arange(np.asarray(first, "datetime64[D]"), np.asarray(last, "datetime64[D]") + 1)
 
 
 def years_of(dates: np.ndarray) -> Ints:
@@ -65,7 +65,7 @@ def months_apart(dates: np.ndarray) -> Floats:
 
 
 def midnights(dates: np.ndarray, tz: str) -> Ints:
-    """Return the instant, in nanoseconds, at which each of these consecutive days begins, and then the end."""
+    """Return the nanosecond at which each of these consecutive days begins, and then the end."""
     naive = pd.DatetimeIndex(np.r_[dates, dates[-1] + 1]).as_unit("ns")
     # Some clocks change at midnight itself, which is then skipped or comes twice.
     return naive.tz_localize(tz, ambiguous=np.ones(len(naive), bool), nonexistent="shift_forward").asi8

@@ -159,7 +159,11 @@ class Market:
         )
         for note in market._curve._caveats() if anchors is not None else ():
             warn(note)
-        return market
+        return (
+            replace(market, _moved=replace(self._moved, _anchors=market._curve._anchors))
+            if self._moved
+            else market
+        )
 
     def with_futures(self, futures: pd.DataFrame, *, as_of: str | dt.date | None = None) -> "Market":
         """Return the market on another day's quotes, by default the last. Nothing is fitted again."""
@@ -298,7 +302,7 @@ class Market:
         """Return the expected price of each step, and the expected output of each technology."""
         from realopt.market.simulation import expected_steps
 
-        return expected_steps(self._model, self._dates(start, years))
+        return expected_steps(self._model, self._dates(start, years), self.forward_curve)
 
     def _shifted(self, contract: str, amount: float) -> "Market":
         """Return the market with one quote moved, for a hedge delta.
@@ -315,8 +319,8 @@ class Market:
         return replace(self, _moved=replace(curve, _quotes=quotes))._checked()
 
 
-def stored_quotes(quotes: pd.DataFrame) -> list[Quote]:
-    return [Quote(**row) for row in quotes.to_dict("records")]
+def stored_quotes(quotes: pd.DataFrame) -> tuple[Quote, ...]:
+    return tuple(Quote(**row) for row in quotes.to_dict("records"))
 
 
 def source_of(table: pd.DataFrame | pd.Series | None) -> str | None:

@@ -174,7 +174,7 @@ class Model:
         slots: np.ndarray,
         prices: Floats,
     ) -> None:
-        """Give each day its row's shape times its width, and a midday dip of `tilts` times that shape's size."""
+        """Give each day its row's shape times its width, and a midday dip of its tilt times its size."""
         pool = self.pool
         dips = tilts * pool.sizes[rows]
         kernels.fill_prices(

@@ -4,24 +4,26 @@ import datetime as dt
 import json
 import re
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Final, Literal, Self
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from realopt._base import checks
 from realopt._base.errors import InputError
 from realopt._base.schema import Fraction, NonNegative, Number, Positive, Rate, Table, Volatility, parse
 from realopt.market.curve import SEASON_PAIRS, checked_anchors
+from realopt.market.history import TECHNOLOGIES
 from realopt.market.local_days import zone_name
 from realopt.market.quotes import checked_day
 
-FORMAT_VERSION = 1
+FORMAT_VERSION: Final = 1
 _MOST_BYTES = 10_000_000
 # The normal scores at which the distribution of a day's mean is stored.
 SCORES = np.linspace(-3, 3, 25)
 
 Day = Annotated[dt.date, BeforeValidator(lambda value: checked_day("a date", value))]
-Technology = Literal["solar", "wind"]
+Technology = Annotated[str, AfterValidator(lambda name: checks.choice("a technology", name, TECHNOLOGIES))]
 Row = tuple[Annotated[float, Field(strict=True, gt=-1e15, lt=1e15)], ...]
 Rows = tuple[Row, ...]
 Inside = Annotated[float, Field(gt=-1, lt=1)]
@@ -113,6 +115,7 @@ class Output(Table):
     highest: Annotated[Positive, Field(le=1.2)]
     mean: Rows
     deviation: Rows
+    level_response: Number = 0.0  # on a dear day, in deviations, beyond what the day types give
 
 
 class DayType(Table):

@@ -1,6 +1,6 @@
 """The source of a market's paths."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +14,7 @@ from realopt.market.kernels import Outlook
 from realopt.market.local_days import Steps, months_of, steps_of
 from realopt.market.model import Model
 from realopt.market.paths import Block
-from realopt.market.steering import steered_years
+from realopt.market.steering import Year, steered_years
 
 _FACTORS = ("long", "short", "spread")
 _WARM_UP = 100  # days before as_of in which a GARCH variance forgets its start
@@ -87,58 +87,61 @@ def simulation(
     """Prepare paths over these days. A `moved` curve acts on them as a shock to the level would."""
     record = model.record
     skipped = int((dates[0] - np.datetime64(record.as_of)).astype(int)) - 1
-    forwards, yearly, widths, tilts, gains = [], [], [], [], []
-    missed: dict[str, str] = {}
-    for year in steered_years(model, dates[-1]):
-        forwards.append(year.forward)
-        gains.append(year.trial.gains)
-        for column, value in ((yearly, year.forward.mean()), (widths, year.width), (tilts, year.tilt)):
-            column.append(np.full(len(year.dates), value))
-        for name, (reached, wanted) in year.misses.items() if year.dates[-1] >= dates[0] else ():
-            missed.setdefault(name, f"from {year.dates[0]} it is {reached:.3g} instead of {wanted:.3g}")
-    for name, miss in missed.items():
-        warn(
-            f"The {name} misses its target: {miss}. The forward price, price_floor, spread and capture rate "
-            "asked for do not fit in one day. Check long_run_spread and long_run_capture."
-        )
-
-    def joined(years: Sequence[Floats]) -> Floats:
-        return np.concatenate(years)[skipped : skipped + len(dates)]
-
-    forward = joined(forwards)
-    outlook = model.outlook(dates, forward, joined(yearly))
+    years = [(year.forward, year.width, year.tilt, year.trial.gains) for year in _reported(model, dates)]
+    forwards, widths, tilts, gains = zip(*years, strict=True)
+    lengths = [len(year) for year in forwards]
+    span = slice(skipped, skipped + len(dates))
+    yearly, width, tilt = (
+        np.repeat(values, lengths)[span] for values in ([year.mean() for year in forwards], widths, tilts)
+    )
+    forward = np.concatenate(forwards)[span]
+    outlook = model.outlook(dates, forward, yearly)
     if moved is not None:
         before, forward = forward, moved._on(dates)
-        after = model.outlook(dates, forward, joined(yearly))
+        after = model.outlook(dates, forward, yearly)
+        outlook = outlook._replace(base=after.base, risky=after.risky)
         ratio = np.divide(forward, before, out=np.ones(len(dates)), where=(before > 0) & (forward > 0))
-        width = outlook.width * ratio**record.lasting.spread_elasticity
-        outlook = outlook._replace(base=after.base, risky=after.risky, width=width)
+        width, tilt = np.array([width, tilt]) * ratio**record.lasting.spread_elasticity
     steps = steps_of(dates, record.tz, record.hours.step_minutes)
-    output = {name: joined([year[name] for year in gains]) for name in record.hours.generation}
-    return Simulation(
-        model, seed, antithetic, skipped, steps, forward, outlook, joined(widths), joined(tilts), output
-    )
+    output = {name: np.concatenate([year[name] for year in gains])[span] for name in record.hours.generation}
+    return Simulation(model, seed, antithetic, skipped, steps, forward, outlook, width, tilt, output)
 
 
-def expected_steps(model: Model, dates: np.ndarray) -> pd.DataFrame:
-    """Return the expected price and output of each step: the forward price on each month's mean shape."""
-    record = model.record
-    days, kept = [], []
+def _reported(model: Model, dates: np.ndarray) -> Iterator[Year]:
+    """Yield the years until these days end, and warn of the first one among them to miss each target."""
+    missed = set()
     for year in steered_years(model, dates[-1]):
-        prices = year.trial.prices(year.width, year.tilt)
-        shapes = pd.DataFrame(prices - year.trial.means[:, None]).groupby(year.trial.sample.first_cell).mean()
-        days.append(shapes.loc[model.first_cells(year.dates)].to_numpy())
-        kept.append((year.dates >= dates[0]) & (year.dates <= dates[-1]))
+        for name, (reached, wanted) in year.misses.items():
+            if name not in missed and year.dates[-1] >= dates[0]:
+                missed.add(name)
+                warn(
+                    f"The {name} misses its target: from {year.dates[0]} it is {reached:.3g} instead of "
+                    f"{wanted:.3g}. The forward price, price_floor, spread and capture rate asked for do not "
+                    "fit in one day. Check long_run_spread and long_run_capture."
+                )
+        yield year
+
+
+def expected_steps(model: Model, dates: np.ndarray, curve: ForwardCurve) -> pd.DataFrame:
+    """Return each step's expected price and output: exact daily means on each month's mean shapes."""
+    record = model.record
+    shapes: dict[str, list[Floats]] = {name: [] for name in ("price", *record.hours.generation)}
+    for year in steered_years(model, dates[-1]):
+        trial = year.trial
+        kinds = model.first_cells(year.dates[(year.dates >= dates[0]) & (year.dates <= dates[-1])])
+        for name, days in shapes.items():
+            sample = trial.prices(year.width, year.tilt) if name == "price" else trial.output(name)
+            days.append(pd.DataFrame(sample).groupby(trial.sample.first_cell).mean().loc[kinds].to_numpy())
     steps = steps_of(dates, record.tz, record.hours.step_minutes)
-    counts = np.diff(steps.first)
-    day = np.repeat(np.arange(len(dates)), counts)
-    shape = np.concatenate(days)[np.concatenate(kept)][day, steps.slots]
-    shape -= (np.bincount(day, shape) / counts)[day]
-    forward = model.curve._on(dates)
+    day = np.repeat(np.arange(len(dates)), np.diff(steps.first))
+    shape = np.concatenate(shapes["price"])[day, steps.slots]
+    shape -= (np.bincount(day, shape) / np.bincount(day))[day]
+    forward = curve._on(dates)
     depth = np.maximum(-np.minimum.reduceat(shape, steps.first[:-1]), 1e-9)
     room = np.minimum((forward - model.floor.lowest) / depth, 1)
-    month = months_of(dates)
-    output = {
-        name: np.array(own.mean)[month[day], steps.slots] for name, own in record.hours.generation.items()
-    }
-    return pd.DataFrame({"price": forward[day] + room[day] * shape, **output}, index=steps.index)
+    columns = {"price": forward[day] + room[day] * shape}
+    for name, output in record.hours.generation.items():
+        profiles = np.concatenate(shapes[name])
+        gains = np.mean(output.mean, axis=1)[months_of(dates)] / profiles.mean(axis=1).clip(1e-9)
+        columns[name] = np.minimum(gains[day] * profiles[day, steps.slots], output.highest)
+    return pd.DataFrame(columns, index=steps.index)

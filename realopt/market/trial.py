@@ -43,10 +43,10 @@ class Trial:
             / np.maximum(model.expectation(model.outputs[name], cells), 1e-9)
             for name, output in model.record.hours.generation.items()
         }
-        days = np.arange(SAMPLE_DAYS) * len(dates) // SAMPLE_DAYS
+        self.days = days = np.arange(SAMPLE_DAYS) * len(dates) // SAMPLE_DAYS
         level, spread = model.deviations(dates)
         level_scores, spread_scores, ranks, picks = _points(SAMPLE_DAYS)
-        self.sample = Outlook(*(column[days] for column in outlook))
+        self.sample = Outlook._make(column[days] for column in outlook)
         self.means, self.widths, self.rows = model.days(
             self.sample,
             level[days] * level_scores,
@@ -58,7 +58,7 @@ class Trial:
         self._spread_correction = model.expectation(model.ranges, cells).mean() / max(drawn_range, 1e-12)
         self.solar = None
         if (gains := self.gains.get("solar")) is not None:
-            self.solar = model.pool.generation["solar"][self.rows] * gains[days, None]
+            self.solar = self.output("solar")
             output = gains * model.expectation(model.outputs["solar"], cells)
             by_ratio = gains * model.expectation(model.outputs["solar"], cells, model.ratios[outlook.month])
             self._baseload = max(output.mean() * forward.mean(), 1e-12)
@@ -67,6 +67,10 @@ class Trial:
             self._drawn_at_means = np.mean(self.means * self.solar.mean(axis=1))
             drawn = np.average(gains[days] * model.solar_discounts[self.rows], weights=self.widths)
             self._discount_error = drawn - np.mean(gains * model.expectation(model.solar_discounts, cells))
+
+    def output(self, technology: str) -> Floats:
+        """Return day x step."""
+        return self.model.pool.generation[technology][self.rows] * self.gains[technology][self.days, None]
 
     def prices(self, width: float, tilt: float) -> Floats:
         """Return day x step."""

@@ -60,7 +60,7 @@ def plain_store(duration_hours: float, round_trip_efficiency: float, wear_cost: 
 
 def _margins(prices: pd.Series, spread: float) -> Margins:
     """Dispatch a grid of stores day by day. The file keeps their yearly margins in place of the prices."""
-    wear_costs = [rounded(share * (spread or 1), 2) for share in _WEAR_OVER_SPREAD]
+    wear_costs = tuple(rounded(share * (spread or 1), 2) for share in _WEAR_OVER_SPREAD)
     axes = (_DURATION_HOURS, _ROUND_TRIPS, wear_costs)
     year = np.unique(prices.index.year, return_inverse=True)[1]
     cash_per_mw = prices.to_numpy() * ((prices.index[1] - prices.index[0]) / pd.Timedelta(hours=1))
@@ -76,7 +76,5 @@ def _margins(prices: pd.Series, spread: float) -> Margins:
         duration_hours=_DURATION_HOURS,
         round_trip_efficiency=_ROUND_TRIPS,
         wear_cost=wear_costs,
-        margin_per_mw=[
-            rounded(grid.reshape([len(axis) for axis in axes]), 5) for grid in np.transpose(margins)
-        ],
+        margin_per_mw=tuple(rounded(grid.reshape([*map(len, axes)]), 5) for grid in np.transpose(margins)),
     )

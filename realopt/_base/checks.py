@@ -1,10 +1,10 @@
 """Checks of single arguments. Each returns the plain value or raises `InputError`."""
 
 import datetime as dt
-import math
 import numbers
 import re
 from collections.abc import Sequence
+from typing import cast
 
 from realopt._base.errors import InputError, suggest
 from realopt._base.limits import MAX_YEARS
@@ -14,7 +14,7 @@ def number(name: str, value: object) -> float:
     """Check for a finite real number."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{name} is {value!r}, but must be a number.")
-    if abs(value) > 1e100 or math.isnan(value):
+    if not -1e100 < cast(float, value) < 1e100:
         raise InputError(f"{name} is {value}, but must be a finite number under 1e100.")
     return float(value)
 

@@ -16,6 +16,7 @@ from realopt.assets.tables import Costs
 from realopt.market.paths import chunked
 from realopt.study import result
 from realopt.study.case import Case
+from realopt.study.conditional import obstacle
 from realopt.study.decision import Decision
 from realopt.study.estimate import Estimator
 from realopt.study.markets import Fitted
@@ -54,7 +55,7 @@ class Study:
             checks.whole("seed", self.seed)
 
     def value(self, cases: Sequence[Case], share: float = 1) -> list[Valuation]:
-        """Value cases as a ``share`` of the study's work. Those that differ only in money are dispatched once."""
+        """Value cases as a ``share`` of the work. Those that differ only in money are dispatched once."""
         alike: dict[str, list[int]] = {}
         for number, case in enumerate(cases):
             alike.setdefault(physical(case._spec), []).append(number)
@@ -105,7 +106,10 @@ def _value_together(
     totals = [Totals(setting.paths) for _ in cases]
     # A solver takes far longer over a path than the kernel does, so it gets small chunks.
     chunks = chunked(range(setting.paths), len(setting.outlook.index) * (10_000 if first.reserve else 1))
-    for tallies in run.run(Job(setting, accounts), chunks, 1):
+    # Where expected NPVs are exact, paths serve only for the spread of building now.
+    exact = all(obstacle(case._spec, setting) is None for case in cases)
+    job = Job(setting, accounts, first.builds[: len(first.alternatives) if exact else None])
+    for tallies in run.run(job, chunks, 1):
         for own, tally in zip(totals, tallies, strict=True):
             own.add(tally)
     valuations = []

@@ -3,6 +3,7 @@
 import copy
 import datetime as dt
 import os
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -25,6 +26,7 @@ _FILE_KEYS = [
     "discount.rates_file",
     "reserve.file",
 ]
+_WINDOWS_PATH = "Write a Windows path with forward slashes, or between single quotes."
 # Keys that say the same thing in different ways, so that setting one removes the others.
 _RIVALS = [
     {"market.drift", "market.log_drift"},
@@ -141,6 +143,10 @@ def load_case(case: "PathLike | Case") -> Case:
         given = tomllib.loads(read_text(file).replace("\r\n", "\n").replace("\r", "\n"))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{file} is not valid TOML: {error}. {_remedy(str(error))}") from None
+    for table, key in _file_entries(given):
+        # Between double quotes, TOML reads the backslash of "data\new.csv" as the start of a line break.
+        if re.search(r"\\[ntr]|\\x0[8c]", repr(table[key]).replace("\\\\", "")):
+            raise InputError(f"{file}: {key} is {table[key]!r}. {_WINDOWS_PATH}")
     return object.__new__(Case)._fill(given, str(file), file.parent)
 
 
@@ -155,7 +161,7 @@ def flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str,
 
 def _remedy(error: str) -> str:
     if error.startswith(("Unescaped", "Invalid hex")):
-        return "Write a Windows path with forward slashes, or between single quotes."
+        return _WINDOWS_PATH
     return "Put text in straight quotes, and write numbers as in 0.94 or 27_500_000."
 
 

@@ -16,7 +16,7 @@ from realopt.study.markets import calibrated
 from realopt.study.running import runner
 from realopt.study.search import settled
 
-_MOVE = 0.25  # per MWh: small beside any quote, and large beside rounding
+_MOVE = 1.0  # per MWh
 
 
 def hedge(

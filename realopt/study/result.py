@@ -39,7 +39,7 @@ def of_tally(spec: Spec, setting: Setting, accounts: Accounts, tally: Tally) -> 
         raise InputError("An NPV is too large to count. Check the drift, the volatility and the rates.")
     curve, random = accounts.discounting.curve, setting.outlook.count != 1
     estimator = Estimator.of(tally.controls, antithetic=setting.antithetic)
-    npvs = dict(zip(spec.builds, tally.npvs.T, strict=True))
+    npvs = dict(zip(spec.builds, tally.npvs.T, strict=False))
     engine: Engine
     if exact := obstacle(spec, setting) is None:
         estimator = estimator.plain

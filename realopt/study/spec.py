@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from realopt._base.errors import InputError
 from realopt._base.limits import MAX_PATHS, MAX_YEARS
-from realopt._base.schema import Date, Positive, Rate, Table, Whole, Years
+from realopt._base.schema import Date, Rate, Table, Whole, Years
 from realopt.assets.household.table import Household
 from realopt.assets.money import check_line_names
 from realopt.assets.project import WITH_STORAGE, WITHOUT_STORAGE, Build, Project
@@ -20,7 +20,7 @@ MAX_RETROFIT_YEARS = 20
 
 class Discount(Table):
     rate: Rate | None = None
-    zero_rates: dict[Positive, Rate] | None = Field(None, min_length=1)
+    zero_rates: dict[float, Rate] | None = Field(None, min_length=1)
     rates_file: str | None = None
     percent: bool | None = None
     as_of: Date | None = None

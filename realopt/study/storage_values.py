@@ -30,7 +30,7 @@ def storage_values(store: Storage, prices: pd.Series | pd.DataFrame | Paths) -> 
         return (chunk.prices for chunk in prices.chunks()) if isinstance(prices, Paths) else [prices]
 
     count = len(prices) if isinstance(prices, Paths) else prices.shape[1]
-    expected = sum(frame.sum(axis=1) for frame in frames()) / count
+    expected: Any = sum(frame.sum(axis=1) for frame in frames()) / count
     if count == 1:
         time = expected.index
         expected = expected.groupby(
@@ -42,8 +42,8 @@ def storage_values(store: Storage, prices: pd.Series | pd.DataFrame | Paths) -> 
         margins: dict[str, list[Any]] = {"intrinsic": [], "achievable": [], "perfect": []}
         for frame in frames():
             margins["intrinsic"] += list(sold @ frame.to_numpy() - plan.variable_cost)
-            margins["achievable"] += list(dispatch(store, frame, foresight="forecast").margin)
-            margins["perfect"] += list(dispatch(store, frame).margin)
+            margins["achievable"] += list(np.ravel(dispatch(store, frame, foresight="forecast").margin))
+            margins["perfect"] += list(np.ravel(dispatch(store, frame).margin))
     for text in dict.fromkeys(texts):
         warn(text)
     rows = {

@@ -45,10 +45,11 @@ class Job:
 
     setting: Setting
     accounts: Sequence[Accounts]
+    builds: Sequence[Build]  # the first of the case's, or all
 
     def __call__(self, numbers: range) -> list[Tally]:
         setting = self.setting
-        draw, builds = setting.outlook.maker.draw(numbers), setting.spec.builds
+        draw, builds = setting.outlook.maker.draw(numbers), self.builds
         operations = setting.operate(builds, draw, numbers)
         physical = yearly.of_operations(setting, draw, operations) if numbers.start < SAMPLE else None
         state = draw.state[:, decision_months(setting)]

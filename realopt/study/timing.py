@@ -14,6 +14,8 @@ from realopt.options.policy import best_policy
 from realopt.study.conditional import Conditional
 from realopt.study.estimate import Estimator
 
+_POLICY_PATHS = 20_000
+
 
 @dataclass(frozen=True)
 class Offer:
@@ -100,21 +102,28 @@ class OnFactor:
         return self._on_lattice(menu) if self.lattice else self._on_paths(menu)
 
     def _on_paths(self, menu: Menu) -> Timed:
-        factor = self.conditional.factor
-        payoffs = _payoffs(menu, lambda build, month: self.conditional.npv(build, month, self.values[month]))
-        values = np.column_stack([self.values[month] for month in menu])
-        state = (
-            np.log(values) if factor.process._positive else np.arcsinh(values / (np.abs(values).mean() or 1))
+        process, count, group = (
+            self.conditional.factor.process,
+            len(self.estimator.group),
+            self.estimator.group,
         )
-        known = all(offer.extra is None for offers in menu.values() for offer in offers)
-        policy = best_policy(payoffs, state[:, :, None], groups=self.estimator.group, known=known)
+        times = self.conditional.factor.lead + np.array(list(menu)) / 12
+        values = np.column_stack([self.values[month] for month in menu])
+        if known := all(offer.extra is None for offers in menu.values() for offer in offers):
+            # Paths of one factor cost little, so further ones sharpen the policy. They are not valued.
+            shocks = np.random.default_rng(0).standard_normal((max(_POLICY_PATHS - count, 0), len(times), 1))
+            values = np.vstack([values, process._evolve(times, shocks)[0]])
+            group = np.r_[group, count + np.arange(len(shocks))]
+        on_date = dict(zip(menu, values.T, strict=True))
+        payoffs = _payoffs(menu, lambda build, month: self.conditional.npv(build, month, on_date[month]))
+        state = np.log(values) if process._positive else np.arcsinh(values / (np.abs(values).mean() or 1))
+        policy = best_policy(payoffs, state[:, :, None], groups=group, known=known)
         realised = policy.realised
-        if isinstance(factor.process, GBM) and factor.process.volatility and len(values) >= 100:
+        if isinstance(process, GBM) and process.volatility and len(values) >= 100:
             # Over its mean, a GBM is a martingale, so its expectation on the day of acting is one.
-            means = factor.process._mean(factor.lead + np.array(list(menu)) / 12)
-            surprise = (values / means)[np.arange(len(values)), policy.date] - 1
+            surprise = (values / process._mean(times))[np.arange(len(values)), policy.date] - 1
             realised = realised - np.polyfit(surprise, realised, 1)[0] * surprise
-        return Timed(realised, _acted(policy.date, policy.choice, payoffs.shape[1:]))
+        return Timed(realised[:count], _acted(policy.date[:count], policy.choice[:count], payoffs.shape[1:]))
 
     def _on_lattice(self, menu: Menu) -> Timed:
         factor, months = self.conditional.factor, list(menu)

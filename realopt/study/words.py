@@ -68,7 +68,7 @@ def notes(spec: Spec, outlook: Outlook | None, paths: int) -> list[str]:
             found.append(f"With only {paths} paths, the standard errors are themselves rough.")
     if premium := spec.discount.unhedged_premium:
         found.append(
-            f"A premium of {100 * premium:g}% is added to the rate for what futures cannot hedge: the margin of "
-            "storage, and the plant's revenue outside the quoted years."
+            f"A premium of {100 * premium:g}% is added to the rate for what futures cannot hedge: the margin "
+            "of storage, and the plant's revenue outside the quoted years."
         )
     return [*found, *outlook.notes]

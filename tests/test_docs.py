@@ -1,0 +1,54 @@
+import re
+from pathlib import Path
+
+import pytest
+
+import realopt as ro
+from realopt._base.schema import Table
+from realopt.study.spec import Spec
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def text(page):
+    return page.read_text(encoding="utf-8")
+
+
+@pytest.mark.filterwarnings("ignore::realopt.DataWarning", "ignore:FigureCanvasAgg")
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if EXAMPLE.search(text(page))], ids=lambda page: page.name
+)
+def test_the_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for example in EXAMPLE.findall(text(page)):
+        exec(compile(example, page.name, "exec"), names)
+    assert names["ro"] is ro
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", text(page)):
+        assert (page.parent / target).exists(), target
+
+
+def test_every_public_name_is_in_the_reference():
+    assert not [name for name in ro.__all__ if f"`{name}" not in text(ROOT / "docs" / "api.md")]
+
+
+def test_every_key_of_a_case_is_in_the_manual():
+    manual = text(ROOT / "docs" / "case-file.md") + text(ROOT / "docs" / "households.md")
+
+    def tables(model):
+        yield model
+        for child in model.__subclasses__():
+            yield from tables(child)
+
+    homes = ("realopt.assets", "realopt.study")
+    keys = {
+        key for table in tables(Table) if table.__module__.startswith(homes) for key in table.model_fields
+    }
+    assert set(Spec.model_fields) <= keys
+    assert not [key for key in sorted(keys) if not re.search(rf"\b{key}\b", manual)]

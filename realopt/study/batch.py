@@ -19,6 +19,7 @@ from realopt.study.case import Case
 from realopt.study.conditional import obstacle
 from realopt.study.decision import Decision
 from realopt.study.estimate import Estimator
+from realopt.study.figures import IRR_CAVEAT
 from realopt.study.markets import Fitted
 from realopt.study.running import Runner
 from realopt.study.setting import discounting_of, setting_of
@@ -47,6 +48,7 @@ class Study:
     run: Runner
     warned: set[str] | None = field(default_factory=set)  # None to give no warnings
     fitted: Fitted = field(default_factory=dict)
+    shows_irr: bool = False
 
     def __post_init__(self) -> None:
         if self.paths is not None:
@@ -73,7 +75,8 @@ class Study:
                 raise InputError(f"{together[0]._source}: {error}".removeprefix("the case: ")) from None
             valuations.update(zip(batch, found, strict=True))
         for caveat in (text for valuation in valuations.values() for text in valuation._result["warnings"]):
-            if self.warned is not None and caveat not in self.warned:
+            wanted = self.shows_irr or not caveat.startswith(IRR_CAVEAT)
+            if wanted and self.warned is not None and caveat not in self.warned:
                 self.warned.add(caveat)
                 warn(caveat)
         return [valuations[number] for number in range(len(cases))]
@@ -122,7 +125,7 @@ def _value_together(
 
 def _check_size(cases: Sequence[Case], paths: int) -> None:
     spec = cases[0]._spec
-    each = len(cases) * (len(spec.builds) + 4 * len(spec.decision_months) + 9)
+    each = len(cases) * (len(spec.builds) + 4 * len(spec.decision_months) + 24)
     if paths * each > MAX_CELLS:
         raise InputError(
             f"paths is {paths:,}, but the limit for this study is {MAX_CELLS // each:,}. Ask for fewer."

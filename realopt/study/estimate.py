@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from realopt._base.arrays import Floats, Ints
+from realopt._base.arrays import Bools, Floats, Ints
 
 # With fewer independent draws for each control, fitting its weight adds more noise than it removes.
 _DRAWS_PER_CONTROL = 25
@@ -91,10 +91,18 @@ class Estimator:
         moves = np.bincount(self.group, (self.rows @ self.inverse[0]) * residuals) / (1 - leverage)
         return Noise(moves * np.sqrt(1 - 1 / len(moves)))
 
+    def error_of_share(self, values: Floats, counted: Bools) -> float:
+        """Return the error of the share of paths that are counted. While ``values`` vary, it is never zero.
+
+        In a small sample no path may be counted, or just one of each pair, and neither makes a share exact.
+        """
+        error = self.plain.standard_error(counted.astype(float))
+        return float(np.maximum(error, (np.ptp(values) > 0) / len(values)))
+
     def quantile(self, values: Floats, share: float) -> tuple[float, float]:
         """Return a quantile and its error: half the range that the error of its rank spans."""
         value = float(np.quantile(values, share))
-        step = self.plain.standard_error((values <= value).astype(float))
+        step = self.error_of_share(values, values <= value)
         if np.isnan(step):
             return value, step
         low, high = np.quantile(values, np.clip([share - step, share + step], 0, 1))

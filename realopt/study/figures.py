@@ -7,16 +7,38 @@ from typing import Any
 import numpy as np
 
 from realopt._base.arrays import Floats
-from realopt._base.errors import caveats, warn
+from realopt._base.errors import warn
+from realopt.assets.money import SUMS
 from realopt.assets.project import WITH_RESERVE, WITH_STORAGE, WITHOUT_STORAGE
 from realopt.cashflow.discount import DiscountCurve
 from realopt.cashflow.flows import CashFlows
-from realopt.cashflow.lines import KINDS, of_kind
+from realopt.cashflow.lines import COSTS, KINDS, OUTPUT, PROJECT, netted, of_kind
 from realopt.cashflow.metrics import expected_shortfall
+from realopt.cashflow.roots import chosen, yearly_roots
 from realopt.study.estimate import Estimator
 
 # What each part adds: its key in a result, and the alternatives with and without it.
 DIFFERENCES = {"storage": (WITH_STORAGE, WITHOUT_STORAGE), "reserve": (WITH_RESERVE, WITH_STORAGE)}
+IRR_CAVEAT = "The IRR of"
+# A few costs near the end of a life make the NPV zero at some deeply negative rate, which misleads nobody.
+_LOWEST_RIVAL_IRR = -0.3
+# Beside the lines, `present_values` has the two terms of the LCOE.
+COST, ENERGY = "(cost)", "(energy)"
+
+
+def present_values(flows: Mapping[str, CashFlows], curve: DiscountCurve) -> dict[tuple[str, str], Floats]:
+    """Return each path's present value, by alternative and line."""
+    terms: dict[tuple[str, str], Floats] = {}
+    for name, own in flows.items():
+        for line in [
+            *of_kind(own._lines, PROJECT),
+            *(line for line in own._outputs if line.name == "exported"),
+        ]:
+            keys = [ENERGY if line.kind == OUTPUT else line.name, *([COST] if line.kind in COSTS else [])]
+            keys += [total for total, parts in SUMS.items() if line.name in parts]
+            value = line.present_value(curve)
+            terms |= {(name, key): terms.get((name, key), 0) + value for key in keys}
+    return terms
 
 
 def _has(flows: CashFlows, energy: str) -> bool:
@@ -27,10 +49,12 @@ def of_mean_flows(name: str, flows: Mapping[str, CashFlows], curve: DiscountCurv
     """Return the figures that are those of the mean cash flows. One that is undefined is NaN."""
     own = flows[name]
     added = own - flows[WITHOUT_STORAGE] if name != WITHOUT_STORAGE and WITHOUT_STORAGE in flows else own
-    with caveats() as texts:
-        irr = own.irr()
-    for text in texts if math.isfinite(irr) else ():
-        warn(f"{name}: {text}")
+    roots = yearly_roots(netted(of_kind(own._lines, PROJECT)))
+    irr = chosen(roots)
+    if others := [f"{root:.2%}" for root in roots if root != irr and root > _LOWEST_RIVAL_IRR]:
+        warn(
+            f"{IRR_CAVEAT} {name} is {irr:.2%}, but its NPV is also zero at {' and '.join(others)}. Judge by NPV."
+        )
     figures = {
         "irr": irr,
         "lcoe": own.lcoe(curve) if _has(own, "exported") else math.nan,
@@ -50,7 +74,7 @@ def of_distribution(npvs: Floats, estimator: Estimator, *, random: bool) -> dict
     for percent in (5, 50, 95):
         figures[f"p{percent:02}"], errors[f"p{percent:02}"] = estimator.quantile(npvs, percent / 100)
     figures["probability_of_loss"] = float((npvs < 0).mean())
-    errors["probability_of_loss"] = estimator.plain.standard_error((npvs < 0).astype(float))
+    errors["probability_of_loss"] = estimator.error_of_share(npvs, npvs < 0)
     figures["expected_shortfall"] = expected_shortfall(npvs, 0.05)
     errors["expected_shortfall"] = estimator.plain.standard_error(np.minimum(npvs - figures["p05"], 0) / 0.05)
     return figures | {f"{name}_standard_error": error if random else 0.0 for name, error in errors.items()}

@@ -15,7 +15,7 @@ from realopt.market.paths import chunked
 from realopt.study import figures, yearly
 from realopt.study.conditional import Conditional, obstacle
 from realopt.study.decision import Decision
-from realopt.study.estimate import Estimator
+from realopt.study.estimate import NO_NOISE, Estimator
 from realopt.study.setting import Setting
 from realopt.study.spec import Spec
 from realopt.study.tally import SAMPLE, Tally, decision_months, mean_flows
@@ -52,13 +52,12 @@ def of_tally(spec: Spec, setting: Setting, accounts: Accounts, tally: Tally) -> 
     result = of_flows(flows, curve, Decision(spec, engine, estimator, random), npvs)
     if random and not exact:
         sampled = Estimator.of(tally.controls[:SAMPLE], antithetic=setting.antithetic)
-        for column, (name, own) in enumerate(result["alternatives"].items()):
-            costs, exports, net = (
-                tally.costs[:, column],
-                tally.exports[:, column],
-                tally.sample[f"net.{name}"],
-            )
-            own |= figures.ratio_errors(own, estimator, costs, exports, sampled, net)
+        present = dict(zip(figures.present_values(flows, curve), tally.present.T, strict=True))
+        for name, own in result["alternatives"].items():
+            costs, exports = -present[name, figures.COST], present.get((name, figures.ENERGY), np.zeros(1))
+            own |= figures.ratio_errors(own, estimator, costs, exports, sampled, tally.sample[f"net.{name}"])
+            for line, figure in own["present_values"].items():
+                figure["standard_error"] = estimator.noise(present[name, line])
     result["details"] |= {
         "by_year": yearly.by_year(setting, tally.sample),
         "storage_life": yearly.lifetimes(setting, tally.sample),
@@ -73,23 +72,27 @@ def of_flows(
     """Return the figures that need only each alternative's mean flows and each path's NPVs."""
     estimator, fixed = decision.estimator, decision.engine.fixed
     result: dict[str, Any] = {"alternatives": {}}
+    present = figures.present_values(flows, curve)
     for name in flows:
         own = decision.figure(fixed(Build(name)), "npv", "standard_error")
         own |= figures.of_distribution(npvs[Build(name)], estimator, random=decision.random)
         own |= figures.of_mean_flows(name, flows, curve)
-        errors = {f"{key}_standard_error": 0 * own[key] + 0 for key in ("irr", "lcoe")}
-        result["alternatives"][name] = own | errors
+        own |= {f"{key}_standard_error": np.nan if np.isnan(own[key]) else 0.0 for key in ("irr", "lcoe")}
+        own["present_values"] = {
+            line: {"value": value[0], "standard_error": NO_NOISE}
+            for (alternative, line), value in present.items()
+            if alternative == name and line not in (figures.COST, figures.ENERGY)
+        }
+        result["alternatives"][name] = own
     for part, (name, other) in figures.DIFFERENCES.items():
         if name in flows and other in flows:
             # Both alternatives see the same paths, so most of the noise cancels in their difference.
-            gains = (npvs[Build(name)] > npvs[Build(other)]).astype(float)
-            result[part] = decision.figure(
-                fixed(Build(name)) - fixed(Build(other)), error="standard_error"
-            ) | {
-                "probability_positive": gains.mean(),
-                "probability_positive_standard_error": estimator.plain.standard_error(gains)
-                if decision.random
-                else 0,
+            gains = npvs[Build(name)] - npvs[Build(other)]
+            result[part] = decision.figure(fixed(Build(name)) - fixed(Build(other)), error="standard_error")
+            error = estimator.error_of_share(gains, gains > 0) if decision.random else 0.0
+            result[part] |= {
+                "probability_positive": (gains > 0).mean(),
+                "probability_positive_standard_error": error,
             }
     details = {
         "discount": curve._to_dict(),

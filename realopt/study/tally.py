@@ -9,8 +9,9 @@ from realopt._base.arrays import Floats
 from realopt.assets.money import Accounts
 from realopt.assets.project import Build
 from realopt.cashflow.flows import CashFlows
-from realopt.cashflow.lines import COSTS, Line, total
+from realopt.cashflow.lines import Line
 from realopt.study import estimate, yearly
+from realopt.study.figures import present_values
 from realopt.study.outlook import Draw
 from realopt.study.setting import Setting, flows_of
 
@@ -27,8 +28,7 @@ class Tally:
     npvs: Floats  # path x build
     state: Floats  # path x month of `decision_months` x factor
     controls: Floats  # path x control
-    costs: Floats  # path x alternative: present values, as for the LCOE
-    exports: Floats
+    present: Floats  # path x term of `present_values`
     sample: Mapping[str, Floats]  # path x year, for the first `SAMPLE` paths
     moments: Mapping[str, CashFlows]  # by alternative: each line summed over paths, times their design
 
@@ -54,32 +54,28 @@ class Job:
         physical = yearly.of_operations(setting, draw, operations) if numbers.start < SAMPLE else None
         state = draw.state[:, decision_months(setting)]
         group = estimate.groups(numbers, antithetic=setting.antithetic)
+
+        def by_path(columns: Iterable[Floats]) -> Floats:
+            return np.column_stack([np.broadcast_to(column, len(numbers)) for column in columns])
+
+        def first_paths(table: Floats) -> Floats:
+            return np.broadcast_to(table, (len(numbers), table.shape[1]))[: SAMPLE - numbers.start]
+
         tallies = []
         for accounts in self.accounts:
             curve, controls = accounts.discounting.curve, self._controls(accounts, draw)
             flows = [flows_of(accounts, build, draw, operations) for build in builds]
             now = dict(zip(setting.spec.alternatives, flows, strict=False))
-            rows = estimate.design(controls, group)
-
-            def by_path(columns: Iterable[Floats]) -> Floats:
-                return np.column_stack([np.broadcast_to(column, len(numbers)) for column in columns])
-
+            present, rows = present_values(now, curve), estimate.design(controls, group)
             sample = {} if physical is None else physical | yearly.of_flows(setting, now)
             tallies.append(
                 Tally(
-                    by_path(flow._npv(curve) for flow in flows),
-                    state,
-                    controls,
-                    by_path(-flow._npv(curve, COSTS) for flow in now.values()),
-                    by_path(
-                        total(line.present_value(curve) for line in flow._outputs if line.name == "exported")
-                        for flow in now.values()
-                    ),
-                    {
-                        name: np.broadcast_to(v, (len(numbers), v.shape[1]))[: SAMPLE - numbers.start]
-                        for name, v in sample.items()
-                    },
-                    {name: _moments(flow, rows) for name, flow in now.items()},
+                    npvs=by_path(flow._npv(curve) for flow in flows),
+                    state=state,
+                    controls=controls,
+                    present=by_path(present.values()),
+                    sample={name: first_paths(table) for name, table in sample.items()},
+                    moments={name: _moments(flow, rows) for name, flow in now.items()},
                 )
             )
         return tallies

@@ -3,9 +3,11 @@
 from dataclasses import replace
 from typing import Any
 
+from realopt._base.errors import warn
 from realopt._base.files import PathLike
 from realopt.study.batch import Study
 from realopt.study.case import Case, load_case
+from realopt.study.figures import IRR_CAVEAT
 from realopt.study.running import runner
 from realopt.study.search import searched
 from realopt.study.valuation import Valuation, plain
@@ -37,9 +39,12 @@ def value(
     with runner(scheduler, progress) as run:
         study = Study(paths, seed, run)
         if case._spec.search is None:
-            return study.value([case])[0]
+            return replace(study, shows_irr=True).value([case])[0]
         found = searched(case, case._spec.search.grid, case._spec.search.metric, study)
     result = found.valuation.to_dict()
+    for caveat in result["warnings"]:
+        if caveat.startswith(IRR_CAVEAT):
+            warn(caveat)
     result["notes"].insert(0, f"The figures are those of the best strategy. {found._sentence}")
     result |= plain({"case": case._given, "search": found._to_dict()})
     result["details"] = result.pop("details")

@@ -170,6 +170,8 @@ def test_the_mean_flows_give_the_npv_and_every_lcoe_method():
     valuation = ro.value(hybrid({"discount.unhedged_premium": 0.02}))
     flows = valuation.cashflows["with_storage"]
     assert flows.npv(valuation.discount) == pytest.approx(valuation["with_storage.npv"])
+    margin = valuation["with_storage.present_values.storage_margin.value"]
+    assert margin == pytest.approx(MARGIN * annuity(RATE + 0.02, 0, 10))
     assert flows.yearly()["free_cash_flow"].sum() == pytest.approx(10 * (50_000 + MARGIN) - 500_000)
 
 

@@ -30,6 +30,11 @@ def test_the_error_of_a_difference_follows_from_the_noise_of_its_terms():
     assert paired.size == pytest.approx(estimator.standard_error(VALUES - other))
 
 
+def test_pairs_that_all_straddle_the_median_do_not_make_it_exact():
+    values = np.ravel([(k, -k) for k in range(1, 6)]).astype(float)
+    assert Estimator.of(np.zeros((10, 0)), antithetic=True).quantile(values, 0.5)[1] > 0
+
+
 def test_one_draw_has_no_standard_error():
     assert np.isnan(Estimator.of(CONTROLS[:2], antithetic=True).standard_error(VALUES[:2]))
 

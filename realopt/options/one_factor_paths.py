@@ -73,7 +73,7 @@ class OneFactorPaths(DrawnPaths):
         widths = 2 * _REACH / _CELLS * np.sqrt(factor.variance(self.times))
         scale, level = factor.ahead(self.times, lag)
         table = np.full((len(self.times), _CELLS), -1, dtype=np.int8)
-        training = scattered(self.decision, self.times, self.seed, self._other_pairs(self.paths // 10))
+        training = scattered(self.decision, self.times, self.seed, self._other_pairs(self.paths // 20))
         for date, rule in learn(self._payoffs, training)[0].items():
             state = widths[date] * (np.arange(_CELLS)[None] - (_CELLS - 1) / 2)
             delivered = scale[date] * factor.shape(state, lag) + level[date]

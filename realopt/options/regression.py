@@ -83,7 +83,7 @@ class Scores:
 
 def _affordable_degree(variables: int, paths: int) -> int:
     """Return the highest degree that so many paths can fit without chasing their noise."""
-    for degree, paths_per_term in ((7, 400), (6, 250), (4, 200), (3, 100), (2, 25), (1, 6)):
+    for degree, paths_per_term in ((7, 150), (5, 150), (3, 100), (2, 25), (1, 6)):
         terms = comb(variables + degree, degree)
         if terms * paths_per_term <= paths and (terms <= _MOST_TERMS or degree == 1):
             return degree

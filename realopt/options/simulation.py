@@ -150,11 +150,15 @@ class DrawnPaths(SimulationEngine):
         return (figures[..., :half] + figures[..., half:]) / 2
 
     def _training(self) -> list[Snapshot]:
-        return list(sampling.draw(self.decision, self.times, self.seed, self._other_pairs(self.paths // 2)))
+        return list(
+            sampling.draw(
+                self.decision, self.times, self.seed, self._other_pairs(max(self.paths // 2, 10_000))
+            )
+        )
 
     def _other_pairs(self, paths: int) -> range:
         """Number about so many paths, none of which the valuation uses."""
-        paths = min(max(paths, 10_000), _MOST_FITTED, 2 * _CELLS_AT_ONCE // len(self.times))
+        paths = min(max(paths, 5_000), _MOST_FITTED, 2 * _CELLS_AT_ONCE // len(self.times))
         return range(MAX_PATHS, MAX_PATHS + paths // 2)
 
     @cached_property

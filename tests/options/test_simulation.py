@@ -174,3 +174,9 @@ def test_dates_that_are_too_few_for_fast_reversion_are_warned_of():
     with pytest.warns(ro.DataWarning, match="may be too low"):
         option = simulated(project, years=1, decisions_per_year=None, paths=4000)
     assert option.value < 0.98 * defer(project, years=1, decisions_per_year=None).value
+
+
+def test_a_policy_fitted_far_out_of_the_money_loses_next_to_nothing():
+    options = [put(44, 0.2, 2, decisions_per_year=50, method="monte_carlo", seed=seed) for seed in range(12)]
+    error = options[0].standard_error / math.sqrt(12)
+    assert np.mean([option.value for option in options]) == pytest.approx(1.690, abs=3.5 * error)

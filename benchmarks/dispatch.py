@@ -128,7 +128,8 @@ def run() -> list[dict]:
     prices, solar = real_data()
     return [
         _row("Daily dispatch, Spain 2021 to 2025, 200 paths", 200, BATTERY, prices),
-        _row("The same with a cycle cap", 75, replace(BATTERY, max_cycles_per_day=1), prices),
+        _row("The same with a cap of 1 cycle", 75, replace(BATTERY, max_cycles_per_day=1), prices),
+        _row("The same with a cap of 1.5 cycles", 75, replace(BATTERY, max_cycles_per_day=1.5), prices),
         _row("The same with solar and grid limits", 75, HYBRID, prices, solar),
     ]
 

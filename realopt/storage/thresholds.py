@@ -237,13 +237,16 @@ def _solve_within(
         under_gain, under_mwh = where(stored > 0.0, gain, 0.0), where(stored > 0.0, drawn, 0.0)
         _keep(work, steps, UNDER, stored > 0.0)
         searching = searching & (over_mwh > under_mwh)
-    for _ in range(MOST_TOLLS):
+    for attempt in range(MOST_TOLLS):
         if not bits(searching):
             break
         toll = where(searching, max((over_gain - under_gain) / (over_mwh - under_mwh), 0.0), toll)
+        if attempt == 0:  # the first crossing is the mean gain per MWh, too high for shedding the worst few
+            toll = toll * where(searching, (over_mwh - most_mwh) / over_mwh, 0.0)
         gain, drawn = _solve_at(work, steps, tiered, stored, first, stop, toll)
         lead = gain - over_gain - toll * (drawn - over_mwh)
-        searching = searching & (lead > max(over_gain, 0.0 - over_gain) * (10 * ROUNDING))
+        if attempt > 0:
+            searching = searching & (lead > max(over_gain, 0.0 - over_gain) * (10 * ROUNDING))
         over, under = searching & (drawn > above), searching & (drawn <= above)
         over_gain, over_mwh = where(over, gain, over_gain), where(over, drawn, over_mwh)
         under_gain, under_mwh = where(under, gain, under_gain), where(under, drawn, under_mwh)

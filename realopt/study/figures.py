@@ -53,7 +53,8 @@ def of_mean_flows(name: str, flows: Mapping[str, CashFlows], curve: DiscountCurv
     irr = chosen(roots)
     if others := [f"{root:.2%}" for root in roots if root != irr and root > _LOWEST_RIVAL_IRR]:
         warn(
-            f"{IRR_CAVEAT} {name} is {irr:.2%}, but its NPV is also zero at {' and '.join(others)}. Judge by NPV."
+            f"{IRR_CAVEAT} {name} is {irr:.2%}, but its NPV is also zero at {' and '.join(others)}. "
+            "Judge it by its NPV."
         )
     figures = {
         "irr": irr,

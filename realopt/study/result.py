@@ -29,7 +29,7 @@ def check_method(spec: Spec, setting: Setting) -> None:
     if spec.deferral and spec.deferral.method == "lattice":
         if reason := obstacle(spec, setting):
             raise InputError(f'deferral.method is "lattice", but {reason}. Use "monte_carlo".')
-        if spec.retrofit:
+        if spec.retrofit and spec.deferral.years:
             warn('On a lattice, only a plant that is built now can add storage later. Use "monte_carlo".')
 
 

@@ -34,7 +34,8 @@ def zone_name(tz: object) -> str:
 
 def date_range(first: dt.date | np.datetime64, last: dt.date | np.datetime64) -> np.ndarray:
     """Return the days from `first` to `last`, both included."""
-    return np.arange(np.asarray(first, "datetime64[D]"), np.asarray(last, "datetime64[D]") + 1)
+    start, end = np.array([first, last], "datetime64[D]")
+    return np.arange(start, end + 1)
 
 
 def years_of(dates: np.ndarray) -> Ints:

@@ -52,6 +52,20 @@ def test_the_capped_factor_is_divided_by_its_true_mean(deviation):
     assert _capped_mean(np.array([deviation]))[0] == pytest.approx(under + 20 * norm.sf(cap, scale=deviation))
 
 
+@pytest.mark.parametrize("days", [30, 200, 3000])
+def test_daily_steps_add_up_to_the_variance_that_the_means_are_corrected_for(spain, days):
+    """The factors are linear in the shocks, so their variance is the sum of each shock's squared effect."""
+    model = spain.with_assumptions(volatility_scale=1.7, price_floor=5)._model
+    variances, factors = np.zeros(2), np.empty((3, days + 1))
+    for place in np.ndindex(days, 3):
+        shocks = np.zeros((days, 4))
+        shocks[place] = 1
+        kernels.walk(shocks, 1.0, model.dynamics, factors)
+        variances += np.square([factors[0, -1] + factors[1, -1], factors[2, -1]])
+    deviations = model.deviations(np.array([np.datetime64(spain.as_of) + days]))
+    assert np.sqrt(variances) == pytest.approx(np.ravel(deviations), rel=1e-9)
+
+
 def test_the_kernel_keeps_the_mean_and_the_floor_of_any_day():
     random = np.random.default_rng(0)
     shapes = random.normal(0, 30, (500, 24)).astype(np.float32)

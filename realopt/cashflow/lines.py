@@ -20,7 +20,7 @@ COSTS = KINDS[1:3]
 # Beside the money: energy in MWh, and entries of the accounts that are not cash.
 OUTPUT, MEMO = "output", "memo"
 # The financing lines that tax and cover ratios look for.
-INTEREST, PRINCIPAL, SHIELD = "interest", "principal", "tax saved on interest"
+INTEREST, PRINCIPAL, SHIELD = "interest", "principal", "tax_saved_on_interest"
 
 _TOTALS = {"ebitda", "depreciation", "profit_before_tax", "free_cash_flow", "equity_cash_flow", "lcoe"}
 _MAY_BE_MONEY_IN = re.compile("salvage|residual|rebate|grant|subsid|refund|saving|purchase", re.IGNORECASE)

@@ -15,7 +15,7 @@ from realopt.cashflow.lines import INTEREST, MEMO, OPERATING, SHIELD, Line, firs
 from realopt.cashflow.years import Years
 
 METHODS = ("straight_line", "sum_of_digits", "declining_balance")
-INCOME_TAX = "income tax"
+INCOME_TAX = "income_tax"
 
 
 @dataclass(frozen=True)

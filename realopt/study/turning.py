@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from realopt._base import checks
-from realopt._base.errors import InputError, caveats
+from realopt._base.errors import InputError, caveats, warn
 from realopt._base.files import PathLike
 from realopt.study.batch import Study
 from realopt.study.case import Case
@@ -38,10 +38,18 @@ class _Side:
     far: float
     decision: str | None = None
 
+    @property
+    def middle(self) -> float:
+        return (self.near + self.far) / 2
+
+    def narrow(self, value: float, decision: str, held: str) -> None:
+        if decision == held:
+            self.near = value
+        else:
+            self.far, self.decision = value, decision
+
     def row(self) -> list[Any]:
-        found = (
-            [(self.near + self.far) / 2, abs(self.far - self.near) / 2] if self.decision else [math.nan] * 2
-        )
+        found = [self.middle, abs(self.far - self.near) / 2] if self.decision else [math.nan] * 2
         direction = "down" if self.limit < self.base else "up"
         return [self.key, self.base, direction, self.limit, *found, self.decision]
 
@@ -79,6 +87,15 @@ def turning_points(
         return turned(case, inputs, replace(study, paths=paths or min(full, SEARCH_PATHS)), full)
 
 
+def of_valuation(valuation: Valuation, scheduler: Any) -> pd.DataFrame:
+    """Return the turning points for a valuation's report, on its own seed and the strategy that it found."""
+    result = valuation._result
+    case = valuation.case.with_changes({"search": None} | result.get("search", {}).get("best", {}))
+    with runner(scheduler, True, "Finding what turns the answer") as run:
+        study = Study(min(result["paths"], SEARCH_PATHS), result["seed"], run, warned=None)
+        return turned(case, None, study, result["paths"])
+
+
 def turned(case: Case, inputs: Mapping[str, Any] | None, study: Study, full_paths: int) -> pd.DataFrame:
     sides = []
     for key, limits in (_usual_ranges(case, study) if inputs is None else inputs).items():
@@ -88,22 +105,21 @@ def turned(case: Case, inputs: Mapping[str, Any] | None, study: Study, full_path
         if not checks.number(key, low) <= own <= checks.number(key, high):
             raise InputError(f"{key} is {own:g}, outside its range of {low:g} to {high:g}. Widen the range.")
         sides += [_Side(key, own, limit, own, limit) for limit in limits if limit != own]
-    base = study.value([case], 0.05)[0]
-    noisy = any(noise.size for noise in base._noises.values())
-    strictness = 2 * math.sqrt(min(base["paths"] / full_paths, 1)) if case._spec.market else 2
-    held, open_sides = _decision(base, strictness), sides
-    rounds = 1 + (_HALVINGS if noisy else _EXACT_HALVINGS)
     # Far from the case's own values, a warning would be about a case that nobody asked for.
     quiet = replace(study, warned=None)
-    for turn in range(rounds):
-        tried = [(side.near + side.far) / 2 if turn else side.limit for side in open_sides]
-        cases = [case.with_changes({side.key: value}) for side, value in zip(open_sides, tried, strict=True)]
-        for side, value, valuation in zip(open_sides, tried, quiet.value(cases, 0.95 / rounds), strict=True):
-            if (decision := _decision(valuation, strictness)) == held:
-                side.near = value
-            else:
-                side.far, side.decision = value, decision
-        open_sides = [side for side in sides if side.decision]
+    base, *found = quiet.value([case, *(case.with_changes({side.key: side.limit}) for side in sides)], 0.3)
+    for caveat in base["warnings"] if study.warned is not None else ():
+        warn(caveat)
+    strictness = 2 * math.sqrt(min(base["paths"] / full_paths, 1))
+    held = _decision(base, strictness)
+    for side, valuation in zip(sides, found, strict=True):
+        side.narrow(side.limit, _decision(valuation, strictness), held)
+    turning = [side for side in sides if side.decision]
+    halvings = _HALVINGS if any(noise.size for noise in base._noises.values()) else _EXACT_HALVINGS
+    for _ in range(halvings):
+        found = quiet.value([case.with_changes({side.key: side.middle}) for side in turning], 0.7 / halvings)
+        for side, valuation in zip(turning, found, strict=True):
+            side.narrow(side.middle, _decision(valuation, strictness), held)
     table = pd.DataFrame([side.row() for side in sides], columns=_COLUMNS)
     table.attrs = described(base) | {"decision": held}
     return table

@@ -57,7 +57,7 @@ def test_summer_time_moves_the_sun_into_the_peak_hours(home):
 
 def test_prices_grow_each_year_and_a_capped_credit_never_exceeds_the_bill(home):
     tariff = {"import_per_kwh": 0.1, "export_per_kwh": 5, "growth_per_year": 0.1, "cap_export_credit": True}
-    credit = value(home, years=2, tariff=tariff)[0]["without_storage"].yearly()["export credit"]
+    credit = value(home, years=2, tariff=tariff)[0]["without_storage"].yearly()["export_credit"]
     assert list(credit) == pytest.approx([365, 401.5])
 
 
@@ -79,7 +79,7 @@ def test_a_battery_lasts_its_cycles_and_half_as_long_ten_degrees_hotter(tmp_path
     }
     flows, details = value(tmp_path, years=10, battery=battery)
     assert details["sizings"][1]["battery_life_years"] == years
-    paid = flows["with_storage"].yearly()["battery replacement"]
+    paid = flows["with_storage"].yearly()["battery_replacement"]
     assert paid[paid < 0].to_dict() == pytest.approx(
         {2025 + t: -400 * 0.9**t for t in range(years, 8, years)}
     )
@@ -103,8 +103,8 @@ def test_callejos_case_has_the_papers_costs_and_rebates():
     values = flows["with_storage"].present_values(TWO_PERCENT)
     assert values["panels"] + values["battery"] == -13_850
     assert values["maintenance"] == pytest.approx(-4352.17 * 0.02 / np.log(1.02), abs=0.01)
-    assert values["tax rebates"] == pytest.approx(ro.npv(0.02, [0] + [250] * 3 + [150] * 15))
-    row, costs = details["sizings"][1], values[["panels", "battery", "battery replacement", "maintenance"]]
+    assert values["tax_rebates"] == pytest.approx(ro.npv(0.02, [0] + [250] * 3 + [150] * 15))
+    row, costs = details["sizings"][1], values[["panels", "battery", "battery_replacement", "maintenance"]]
     assert (row["npv"], row["life_cycle_cost"]) == pytest.approx((values.sum(), -costs.sum()))
     assert flows["with_storage"].npv(ro.DiscountCurve.annual(row["irr"])) == pytest.approx(0, abs=1e-6)
 

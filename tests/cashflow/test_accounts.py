@@ -97,12 +97,12 @@ def test_a_replacement_depreciates_from_its_own_date_and_the_rest_is_written_off
 
 def test_a_grant_lowers_depreciation_and_salvage_is_taxed():
     flows = level_project().add("grant", "investment", 500, at=0).add("salvage", "investment", 80, at=5)
-    assert list(taxed(flows).yearly()["income tax"][1:]) == pytest.approx([-50, -50, -50, -50, -70])
+    assert list(taxed(flows).yearly()["income_tax"][1:]) == pytest.approx([-50, -50, -50, -50, -70])
 
 
 def test_salvage_is_taxed_also_without_the_write_off():
     flows = level_project().add("salvage", "investment", 80, at=5)
-    assert taxed(flows, write_off=False).yearly()["income tax"][5] == pytest.approx(-45)
+    assert taxed(flows, write_off=False).yearly()["income_tax"][5] == pytest.approx(-45)
 
 
 def test_a_rebate_of_tax_is_not_taxed():
@@ -113,7 +113,7 @@ def test_a_rebate_of_tax_is_not_taxed():
 @pytest.mark.parametrize("carry, expected", [(False, [0, 10, 25, 0, 10]), (True, [0, 0, 10, 0, 5])])
 def test_a_carried_loss_shelters_later_profit(carry, expected):
     flows = ro.CashFlows().add("margin", "revenue", [-100, 40, 100, -20, 40], at=range(1, 6))
-    assert list(-taxed(flows, carry_losses=carry).yearly()["income tax"][1:]) == pytest.approx(expected)
+    assert list(-taxed(flows, carry_losses=carry).yearly()["income_tax"][1:]) == pytest.approx(expected)
 
 
 def test_each_path_is_taxed_alone_and_to_the_last_bit():
@@ -139,7 +139,7 @@ def test_tax_takes_its_share_of_the_value_of_risky_lines(own):
     )
     after = taxed(flows, discount=SIX)
     assert after.npv(SIX) == pytest.approx(0.75 * flows.npv(SIX), rel=1e-12)
-    assert list(after.yearly()["income tax"][1:]) == pytest.approx([-32.5] * 20)
+    assert list(after.yearly()["income_tax"][1:]) == pytest.approx([-32.5] * 20)
 
 
 @pytest.mark.parametrize("carry", [False, True])

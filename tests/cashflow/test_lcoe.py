@@ -45,7 +45,7 @@ def test_the_methods_part_where_output_fades_and_a_part_is_replaced():
     mwh, factors = 10 * 0.9 ** (years - 1), 1.06**-years
     flows = level_project().add("inverter", "investment", -100, at=3).with_output(mwh, at=years)
     flows = flows.after_tax(0.25, years=5, carry_losses=False)
-    cost, tax = 1000 + 100 / 1.06**3, -flows.present_values(SIX)["income tax"]
+    cost, tax = 1000 + 100 / 1.06**3, -flows.present_values(SIX)["income_tax"]
     lcoe = ro.compare_lcoe(flows, SIX)["lcoe"]
     assert lcoe["simple"] == pytest.approx(1000 * recovery(0.06, 5) / 10)
     assert lcoe["iea"] == pytest.approx(cost / (mwh @ factors))

@@ -29,8 +29,8 @@ def cash_flows(
     invested = peak_kw * table.panels.cost_per_kw
     flows = (
         CashFlows(start)
-        .add("purchases avoided", "revenue", avoided, over=over)
-        .add("export credit", "revenue", credit, over=over)
+        .add("purchases_avoided", "revenue", avoided, over=over)
+        .add("export_credit", "revenue", credit, over=over)
         .add("panels", "investment", -invested, at=0)
         .with_output((months.direct + months.discharged + months.exported) / 1000, over=over)
     )
@@ -42,12 +42,12 @@ def cash_flows(
             price = battery.replacement_cost_per_kwh
             cost = energy_kwh * (battery.cost_per_kwh if price is None else price)
             decline = (1 - battery.cost_decline_per_year) ** when
-            flows = flows.add("battery replacement", "investment", -cost * decline, at=when)
+            flows = flows.add("battery_replacement", "investment", -cost * decline, at=when)
     flows = flows.add("maintenance", "operating_cost", -table.operating_cost_share * invested / 12, over=over)
     if table.grant:
         flows = flows.add("grant", "investment", table.grant, at=0)
     for rebate in table.rebates:
         years = range(rebate.first_year, min(rebate.first_year + rebate.years, int(edges[-1]) + 1))
         if years:
-            flows = flows.add("tax rebates", "tax", rebate.amount_per_year, at=years)
+            flows = flows.add("tax_rebates", "tax", rebate.amount_per_year, at=years)
     return flows

@@ -1,0 +1,108 @@
+"""Names, units and numbers as a reader sees them."""
+
+import math
+import re
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from realopt.study.valuation import label
+
+# Characters that XML, and so SVG and a workbook, cannot hold.
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_FRACTION = re.compile(
+    r"(rate|premium|drift|volatility|efficiency|share|trend|capture|_soc|inflation|end_of_life|losses"
+    r"|derating|(decline|fade|growth)_per_year|fade_per_cycle)$|^discount\.(premiums|rates|zero_rates)\."
+)
+_PER_MWH = re.compile(r"(wear_cost|variable_cost|long_run_spread|price_floor|^(market|contract)\.price)$")
+_MONEY = re.compile(r"investment|cost|salvage|grant|price|profit|per_kwh|per_year")
+_NAMES = {
+    "market.volatility_scale": "Lasting volatility",
+    "market.spread_scale": "Daily spread",
+    "market.long_run_spread": "Long-run daily spread",
+    "market.long_run_capture": "Solar's long-run capture rate",
+    "discount.unhedged_premium": "Premium for unhedged risk",
+}
+_SPELLINGS = {"mwh": "MWh", "kwh": "kWh", "mw": "MW", "kw": "kW", "ebitda": "EBITDA", "iea": "IEA"}
+
+
+def printable(text: object) -> str:
+    return _UNPRINTABLE.sub(" ", str(text))
+
+
+def words(name: object) -> str:
+    """Return a name such as ``cost_per_mwh`` as "Cost per MWh"."""
+    text = " ".join(_SPELLINGS.get(word, word) for word in printable(name).replace("_", " ").split())
+    return text[:1].upper() + text[1:]
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def rounded(value: float, digits: int = 3) -> str:
+    """Write a number to so many digits, but with all of its whole part, and never as a power of ten."""
+    if not math.isfinite(value):
+        return "–"
+    places = max(digits - 1 - math.floor(math.log10(abs(value))), 0) if value else 0
+    text = f"{value:z,.{min(places, 10)}f}"
+    return (text.rstrip("0").rstrip(".") if "." in text else text).replace("-", "−")
+
+
+def scaled(values: Any, unit: str) -> tuple[float, str]:
+    """Return the size in which to count these amounts, and the name of that unit."""
+    sizes = np.abs(np.asarray(values, float))
+    largest = sizes[np.isfinite(sizes)].max(initial=0)
+    for size, name, least in ((1e9, "billion", 1e10), (1e6, "million", 1e6), (1e3, "thousand", 1e4)):
+        if largest >= least:
+            return size, f"{name} {unit}".strip()
+    return 1.0, unit
+
+
+def input_name(key: str) -> str:
+    return _NAMES.get(key) or words(re.sub(r"^(market|household)\.", "", key).replace(".", " "))
+
+
+def input_label(key: str, currency: str) -> str:
+    """Return an input's name, with its unit unless the name or the value shows it."""
+    name = input_name(key)
+    if key.endswith("_scale"):
+        return f"{name} (times the market's)"
+    if _FRACTION.search(key):
+        return name
+    if _PER_MWH.search(key):
+        return f"{name} ({currency} per MWh)"
+    return f"{name} ({currency})" if _MONEY.search(key) else name
+
+
+def input_value(key: str, value: Any, digits: int = 4) -> str:
+    if not is_number(value):
+        return "none" if value is None else printable(value)
+    if math.isnan(value):
+        return "none"
+    if _FRACTION.search(key):
+        return f"{rounded(100 * value, digits)}%"
+    if abs(value) >= 1e6:
+        return f"{rounded(value / 1e6, digits)} M"
+    return rounded(value, digits) + "×" * key.endswith("_scale")
+
+
+def metric_name(key: str) -> str:
+    """Return a dotted key of a result in words, such as "NPV with storage"."""
+    parts = key.removeprefix("alternatives.").split(".")
+    if not parts[0].startswith("with"):
+        return label(key)
+    name = f"Present value of {words(parts[2]).lower()}" if len(parts) > 2 else label(key)
+    return f"{name.removesuffix(' per MWh').removesuffix(' years')} {words(parts[0]).lower()}"
+
+
+def metric_unit(key: str, values: Any, currency: str) -> tuple[float, str]:
+    last = key.rpartition(".")[2]
+    if last.endswith("irr") or last.startswith("probability"):
+        return 0.01, "%"
+    if last in ("lcoe", "lcos"):
+        return 1.0, f"{currency} per MWh"
+    if last.endswith(("year", "years")):
+        return 1.0, "years"
+    return (1.0, "ratio") if last.endswith("ratio") else scaled(values, currency)

@@ -1,0 +1,163 @@
+"""Figures of prices."""
+
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from realopt._base import checks
+from realopt._base.errors import InputError
+from realopt.market.curve import ForwardCurve
+from realopt.market.market import Market
+from realopt.market.paths import Paths
+from realopt.plots import _style as style
+from realopt.plots._labels import rounded, words
+from realopt.study.backtest import Backtest
+
+_PRICE = "Price (per MWh)"
+_MOST_DAYS = 400  # beyond them, a fan of days is a blur
+_FIGURES = {
+    "storage_margin_per_mw_year": "Storage margin (per MW a year)",
+    "mean_price": "Mean price (per MWh)",
+    "daily_spread": "Daily spread (per MWh)",
+    "share_at_or_under_zero": "Hours at or under zero",
+    "price_p05": "P5 price (per MWh)",
+    "price_p50": "Median price (per MWh)",
+    "price_p95": "P95 price (per MWh)",
+}
+
+
+def forward_curve(curve: ForwardCurve | Market, *, ax: Axes | None = None) -> Axes:
+    """Draw a forward curve, or that of a market, with each quote across its days of delivery."""
+    style.expect(curve, (ForwardCurve, Market), "forward_curve", "a forward curve or a Market")
+    own = curve.forward_curve if isinstance(curve, Market) else curve
+    quotes, last_year = own.quotes, max([own._last_quoted_year, own.as_of.year + 1, *own._anchors]) + 1
+    weekly = own.daily(own.as_of, f"{last_year}-12-31").rolling(7, center=True).mean()
+    ax = style.axes(ax)
+    ax.plot(weekly.index, weekly, color=style.BLUE, linewidth=1, label="Curve, weekly mean")
+    if len(quotes):
+        ends = quotes["end"] + pd.Timedelta(days=1)
+        ax.hlines(quotes["price"], quotes["start"], ends, style.INK, linewidth=2, label="Quotes")
+    style.times(ax, "Delivery")
+    style.numbers(ax.yaxis, "Baseload price (per MWh)")
+    return style.finish(ax, f"Forward curve of {own.as_of}")
+
+
+def price_fan(
+    paths: Paths | pd.DataFrame, *, history: pd.Series | None = None, ax: Axes | None = None
+) -> Axes:
+    """Draw the mean of simulated prices, the bands that hold 50% and 90% of the paths, and one path.
+
+    Dated prices are averaged by day, or by month if they span much over a year.
+
+    Parameters
+    ----------
+    paths : Paths or DataFrame
+        A table is time by path, as a process simulates it.
+    history : Series, optional
+        Real prices to draw beside them.
+    """
+    style.expect(paths, (Paths, pd.DataFrame), "price_fan", "Paths, or a table of time by path")
+    parts = (chunk.prices for chunk in paths.chunks()) if isinstance(paths, Paths) else [_checked(paths)]
+    table = pd.concat([_daily(part) for part in parts], axis=1)
+    dated, past = isinstance(table.index, pd.DatetimeIndex), _past(history)
+    if past is not None and isinstance(past.index, pd.DatetimeIndex) != dated:
+        raise InputError(
+            "Only one of history and paths is indexed by dates. Give both the same kind of time."
+        )
+    monthly = dated and len(table) > _MOST_DAYS
+    if monthly:
+        table, past = table.resample("MS").mean(), None if past is None else past.resample("MS").mean()
+    ax = style.axes(ax)
+    if past is not None:
+        ax.plot(past.index, past, color=style.INK, linewidth=1, label="History")
+    for share, shade in ((0.9, 0.15), (0.5, 0.3)):
+        low, high = np.quantile(table, [0.5 - share / 2, 0.5 + share / 2], axis=1)
+        band = f"{share:.0%} of paths"
+        ax.fill_between(table.index, low, high, color=style.BLUE, alpha=shade, linewidth=0, label=band)
+    ax.plot(table.index, table.iloc[:, 0], ":", color=style.INK, linewidth=0.8, label="One path")
+    ax.plot(table.index, table.mean(axis=1), color=style.BLUE, linewidth=1.6, label="Mean")
+    if dated:
+        style.times(ax, "Delivery")
+        style.numbers(ax.yaxis, f"{'Monthly' if monthly else 'Daily'} mean price (per MWh)")
+    else:
+        style.numbers(ax.xaxis, "Years from today")
+        style.numbers(ax.yaxis, "Value (in the units of the process)")
+    return style.finish(ax, f"{table.shape[1]:,} simulated paths")
+
+
+def _checked(table: pd.DataFrame) -> pd.DataFrame:
+    if table.columns.nlevels > 1:
+        raise InputError(
+            f"The table holds several processes. Pass one, as in table[{table.columns[0][0]!r}]."
+        )
+    timed = isinstance(table.index, pd.DatetimeIndex) or pd.api.types.is_numeric_dtype(table.index)
+    if table.empty or not timed or not all(map(pd.api.types.is_numeric_dtype, table.dtypes)):
+        raise InputError("plots.price_fan needs a table of numbers, time by path, as simulate returns it.")
+    if "price" in table:
+        raise InputError("The table is a history, not paths. Pass paths, and history=history['price'].")
+    return table
+
+
+def _past(history: Any) -> pd.Series | None:
+    if isinstance(history, pd.DataFrame) and "price" in history:
+        history = history["price"]
+    if not isinstance(history, pd.Series | None):
+        raise InputError(f"history is a {type(history).__name__}, but must be a Series of prices.")
+    return None if history is None else _daily(history)
+
+
+def _daily(prices: Any) -> Any:
+    if not isinstance(prices.index, pd.DatetimeIndex):
+        return prices
+    return prices.groupby(prices.index.tz_localize(None).normalize()).mean()
+
+
+def backtest(
+    result: Backtest, *, show: Literal["figures", "profile", "quantiles"] = "figures", ax: Axes | None = None
+) -> Axes:
+    """Set what a market simulates against what happened.
+
+    Parameters
+    ----------
+    show : {"figures", "profile", "quantiles"}
+        Each real figure within its simulated band, the mean price by hour, or the distribution of prices.
+    """
+    style.expect(result, Backtest, "backtest", "what backtest returns")
+    checks.choice("show", show, ["figures", "profile", "quantiles"])
+    ax = style.axes(ax, "" if show == "figures" else "y")
+    if show == "figures":
+        _bands(ax, result.table)
+    else:
+        table = result.profile if show == "profile" else result.quantiles
+        ax.plot(table.index, table["real"], color=style.INK, linewidth=1.5, label="Real")
+        ax.plot(table.index, table["simulated"], "--", color=style.BLUE, linewidth=1.8, label="Simulated")
+        across = ("Hour of the day", 1) if show == "profile" else ("Time at or under that price (%)", 0.01)
+        style.numbers(ax.xaxis, *across)
+        style.numbers(ax.yaxis, "Mean price (per MWh)" if show == "profile" else _PRICE)
+    kind = "out of sample" if result.out_of_sample else "in sample"
+    return style.finish(ax, f"{result.start} to {result.end}, {kind}")
+
+
+def _bands(ax: Axes, table: pd.DataFrame) -> None:
+    """Figures differ in their units, so each is placed within its own band, and written out."""
+    rows, width = np.arange(len(table)), (table["p95"] - table["p05"]).clip(lower=1e-12)
+    real, mean = (((table[name] - table["p05"]) / width).clip(-0.5, 1.5) for name in ("real", "simulated"))
+    ax.barh(rows, 1, 0.3, color=style.BLUE, alpha=0.2, linewidth=0, label="90% of paths")
+    ax.plot(mean, rows, "|", color=style.BLUE, markersize=9, markeredgewidth=2, label="Their mean")
+    ax.plot(real, rows, "D", color=style.INK, markersize=4.5, label="Real")
+    for row, (name, own) in enumerate(table.iterrows()):
+        share = str(name).startswith("share") or str(name).endswith("capture")
+        low, high, fact = (
+            f"{own[column]:z.1%}" if share else rounded(own[column]) for column in ("p05", "p95", "real")
+        )
+        style.note(ax, low, (0, row), (-5, -2), color=style.GREY)
+        style.note(ax, high, (1, row), (5, -2), color=style.GREY)
+        off_scale = {-0.5: "← ", 1.5: "→ "}.get(real.iloc[row], "")
+        style.note(ax, off_scale + fact, (real.iloc[row], row), (0, 8), fontweight="bold")
+    names = [_FIGURES.get(name) or f"{words(name)} rate" for name in table.index]
+    style.categories(ax.yaxis, names)
+    ax.set(xlim=(-0.7, 1.7), ylim=(len(table) - 0.5, -0.8))
+    ax.set_xticks([0, 1], ["P5", "P95"])
+    ax.set_xlabel("Place in the simulated band", **style.TEXT)

@@ -1,0 +1,120 @@
+"""Figures of NPVs, cash flows and costs."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from realopt._base import checks
+from realopt._base.arrays import Floats
+from realopt._base.errors import InputError
+from realopt.cashflow.flows import CashFlows
+from realopt.cashflow.lines import COSTS, PROJECT, of_kind
+from realopt.cashflow.years import Years
+from realopt.plots import _style as style
+from realopt.plots._labels import rounded, scaled, words
+from realopt.study.valuation import Valuation
+
+_MOST_REVENUES = 4
+_KINDS = {"operating_cost": "Operating costs", "investment": "Investment", "tax": "Tax"}
+
+
+def varies(npvs: pd.DataFrame) -> bool:
+    return bool((npvs.max() - npvs.min() > 1e-9 * npvs.abs().max()).any())
+
+
+def npv_distribution(valuation: Valuation, *, ax: Axes | None = None) -> Axes:
+    """Draw the histogram of each alternative's NPV across paths, if it is built now, with its mean."""
+    style.expect(valuation, Valuation, "npv_distribution", "a Valuation")
+    npvs, table = valuation.npvs, valuation.table
+    if not varies(npvs):
+        raise InputError("Nothing in this case is random, so each NPV is one number. See valuation.table.")
+    low, high = np.quantile(npvs, [0.005, 0.995])
+    least, most = npvs.min().min(), npvs.max().max()
+    trimmed = most - least > 1.5 * (high - low) > 0
+    count = int(np.clip(1.5 * math.sqrt(len(npvs)), 6, 50))
+    edges = np.linspace(*((low, high) if trimmed else (least, most)), count + 1)
+    ax, (size, unit) = style.axes(ax), scaled(edges, valuation["currency"])
+    for name in npvs:
+        shares = np.histogram(npvs[name].clip(edges[0], edges[-1]), edges)[0] / len(npvs)
+        own, mean, loss = style.line(style.place_of(name)), *table.loc[name, ["npv", "probability_of_loss"]]
+        label = f"{words(name)}: mean {rounded(mean / size)}, a loss on {loss:.0%} of paths"
+        ax.stairs(shares, edges, fill=True, color=own["color"], alpha=0.13, linewidth=0)
+        ax.stairs(shares, edges, color=own["color"], linestyle=own["linestyle"], linewidth=1.5)
+        ax.plot([mean], [0], clip_on=False, zorder=5, label=label, **own | {"markersize": 6})
+    if edges[0] < 0 < edges[-1]:
+        ax.axvline(0, color=style.INK, linewidth=0.7)
+    style.numbers(ax.xaxis, f"NPV ({unit})" + "; the outer bars hold the tails" * bool(trimmed), size)
+    style.numbers(ax.yaxis, "Share of paths (%)", 0.01)
+    return style.finish(ax, "NPV if built now, risk-neutral")
+
+
+def cash_flows(
+    result: Valuation | CashFlows, *, alternative: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """Draw the mean cash flows of each year before financing: revenue by source, costs by kind, and the net.
+
+    ``alternative`` picks one of a valuation's, by default the one with the most parts.
+    """
+    style.expect(result, (Valuation, CashFlows), "cash_flows", "a Valuation or CashFlows")
+    title, currency = "Cash flows by year", style.UNKNOWN_CURRENCY
+    if isinstance(result, Valuation):
+        each, currency = result.cashflows, result["currency"]
+        name = checks.choice("alternative", alternative or list(each)[-1], list(each))
+        result, title = each[name], f"{title}, {words(name).lower()}" if len(each) > 1 else title
+    elif alternative is not None:
+        raise InputError("alternative picks among the flows of a Valuation. Leave it out for CashFlows.")
+    lines = of_kind(result._lines, PROJECT)
+    if not lines:
+        raise InputError("The flows have no lines to draw. Add some with add.")
+    years = Years.covering(lines, result.start)
+    revenues = list(dict.fromkeys(line.name for line in of_kind(lines, ["revenue"])))
+    named = revenues if len(revenues) <= _MOST_REVENUES else revenues[: _MOST_REVENUES - 1]
+    parts: dict[str, Floats] = {}
+    for line in sorted(lines, key=lambda line: PROJECT.index(line.kind)):
+        part = _KINDS.get(line.kind) or (words(line.name) if line.name in named else "Other revenue")
+        parts[part] = parts.get(part, 0) + years.shown(line)
+    ax, net = style.axes(ax), np.sum(list(parts.values()), axis=0)
+    style.stacked(ax, years.labels, parts)
+    dots = {"color": style.INK, "markersize": 4, "markeredgecolor": "white", "markeredgewidth": 0.5}
+    ax.plot(years.labels, net, "o", label="Net", **dots)
+    size, unit = scaled(list(parts.values()), currency)
+    style.calendar_years(ax, "Year" if years.dated else "Years from the start")
+    style.numbers(ax.yaxis, f"Cash flow ({unit} a year)", size)
+    return style.finish(ax, title)
+
+
+def lcoe(result: Valuation | pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """Draw the levelised cost by line: of each alternative, or of each method of `compare_lcoe`."""
+    style.expect(result, (Valuation, pd.DataFrame), "lcoe", "a Valuation or the table of compare_lcoe")
+    if isinstance(result, Valuation):
+        table, unit = _costs_per_mwh(result), f"{result['currency']} per MWh"
+    else:
+        style.expect_table(result, ["lcoe"], "lcoe", "compare_lcoe")
+        table, unit = result.iloc[:, : list(result).index("lcoe")], "per MWh"
+        if not np.allclose(table.select_dtypes("number").sum(axis=1), result["lcoe"]):
+            raise InputError("The columns do not add up to lcoe. Pass all that compare_lcoe returns.")
+    ax, rows = style.axes(ax, "x"), np.arange(len(table))
+    parts = {words(name): table[name] for name in table if table[name].any()}
+    ends = style.stacked(ax, rows, parts, across=True)
+    for row, end, whole in zip(rows, ends, table.sum(axis=1), strict=True):
+        style.note(ax, f"{whole:,.2f}", (end, row), (4, 0), fontweight="bold")
+    style.categories(ax.yaxis, [words(name) for name in table.index], 12)
+    ax.set_ylim(len(table) - 0.4, -0.6)
+    ax.set_xlim(1.05 * min(ax.dataLim.x0, 0), 1.18 * ends.max() or 1)
+    style.numbers(ax.xaxis, f"Levelised cost ({unit})")
+    return style.finish(ax, "What a MWh costs")
+
+
+def _costs_per_mwh(valuation: Valuation) -> pd.DataFrame:
+    rows: dict[str, dict[str, float]] = {}
+    for name, flows in valuation.cashflows.items():
+        if math.isnan(valuation[f"{name}.lcoe"]):
+            continue
+        mwh = sum(line.present_value(valuation.discount)[0] for line in flows._energy("exported"))
+        values = flows.mean().present_values(valuation.discount)
+        rows[name] = {line.name: -values[line.name] / mwh for line in of_kind(flows._lines, COSTS)}
+    if not rows:
+        raise InputError("This case exports no energy, so it has no LCOE. Try plots.cash_flows.")
+    return pd.DataFrame(list(rows.values()), list(rows)).fillna(0)

@@ -13,7 +13,7 @@ from realopt._base import checks
 from realopt._base.errors import InputError
 from realopt.options.result import OptionValue, PriceTerms
 from realopt.plots import _style as style
-from realopt.plots._labels import input_label, input_value, is_number, rounded, scaled, words
+from realopt.plots._labels import decimals, input_label, input_value, is_number, scaled, words
 from realopt.study.valuation import Valuation
 
 # Each decision's name, its tint, and the marker that stands for it where a cell has no room for words.
@@ -57,6 +57,7 @@ def decision_map(
     worded = max(len(across), len(up)) <= _MOST_WORDED
     shown = next((column for column in _SHOWN if column in table), None) if worded else None
     size, unit = scaled(table[shown] if shown else 0, currency)
+    figures = table[shown].to_numpy() / size if shown else np.zeros(0)
     names = {decision: cell[0] for decision, cell in _CELLS.items()}
     if "npv_without_storage" in table and "npv_with_storage" not in table:
         names["build_without_storage"] = "Build"
@@ -68,7 +69,7 @@ def decision_map(
         if close[place]:
             ax.add_artist(Rectangle(corner, 1, 1, **_CLOSE))
         if worded:
-            figure = f"\n{rounded(round(table[shown].iloc[place] / size, 2))}" if shown else ""
+            figure = f"\n{figures[place]:z,.{decimals(figures)}f}".replace("-", "−") if shown else ""
             box = {"facecolor": tint, "edgecolor": "none", "pad": 1.5}
             style.note(ax, names[decision] + "?" * int(close[place]) + figure, (column, row), bbox=box)
     keys: list[Any] = []
@@ -153,7 +154,7 @@ def start_year(valuation: Valuation, *, ax: Axes | None = None) -> Axes:
     ax.axhline(0, color=style.INK, linewidth=0.7)
     built, right = table.groupby("year")["probability_by_then"].sum(), style.twin(ax)
     width = 0.6 * np.diff(built.index).min(initial=1)
-    right.bar(built.index, built, width, color="#dedede", label="Has built, on the right")
+    right.bar(built.index, built, width, color="#dedede", label="Has built (right)")
     right.set_ylim(0, 1)
     ax.set_zorder(right.get_zorder() + 1)
     ax.patch.set_visible(False)
@@ -162,7 +163,8 @@ def start_year(valuation: Valuation, *, ax: Axes | None = None) -> Axes:
     style.numbers(ax.xaxis, "Years until it is built", whole=built.index[-1] >= 2)
     style.numbers(ax.yaxis, f"NPV today ({unit})", size)
     style.numbers(right.yaxis, "Probability of having built (%)", 0.01)
-    return style.finish(ax, "When to build", right)
+    noisy = (table["standard_error"].astype(float) > 0).any()
+    return style.finish(ax, "When to build" + ", with two standard errors" * bool(noisy), right)
 
 
 def exercise_boundary(result: OptionValue | PriceTerms | Valuation, *, ax: Axes | None = None) -> Axes:

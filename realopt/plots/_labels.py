@@ -16,7 +16,7 @@ _FRACTION = re.compile(
     r"|derating|(decline|fade|growth)_per_year|fade_per_cycle)$|^discount\.(premiums|rates|zero_rates)\."
 )
 _PER_MWH = re.compile(r"(wear_cost|variable_cost|long_run_spread|price_floor|^(market|contract)\.price)$")
-_MONEY = re.compile(r"investment|cost|salvage|grant|price|profit|per_kwh|per_year")
+_MONEY = re.compile(r"investment|cost|salvage|grant|price|profit|per_kwh|\.per_year")
 _NAMES = {
     "market.volatility_scale": "Lasting volatility",
     "market.spread_scale": "Daily spread",
@@ -50,6 +50,13 @@ def rounded(value: float, digits: int = 3) -> str:
     return (text.rstrip("0").rstrip(".") if "." in text else text).replace("-", "−")
 
 
+def decimals(amounts: Any) -> int:
+    """Return the decimal places that give the largest of these amounts three digits."""
+    sizes = np.abs(np.asarray(amounts, float))
+    largest = sizes[np.isfinite(sizes)].max(initial=0)
+    return 0 if largest >= 100 else 1 if largest >= 10 else 2
+
+
 def scaled(values: Any, unit: str) -> tuple[float, str]:
     """Return the size in which to count these amounts, and the name of that unit."""
     sizes = np.abs(np.asarray(values, float))
@@ -64,16 +71,17 @@ def input_name(key: str) -> str:
     return _NAMES.get(key) or words(re.sub(r"^(market|household)\.", "", key).replace(".", " "))
 
 
+def input_unit(key: str, currency: str) -> str:
+    """Return the unit of an input that is money, and else nothing."""
+    if _FRACTION.search(key):
+        return ""
+    return f"{currency} per MWh" if _PER_MWH.search(key) else currency if _MONEY.search(key) else ""
+
+
 def input_label(key: str, currency: str) -> str:
     """Return an input's name, with its unit unless the name or the value shows it."""
-    name = input_name(key)
-    if key.endswith("_scale"):
-        return f"{name} (times the market's)"
-    if _FRACTION.search(key):
-        return name
-    if _PER_MWH.search(key):
-        return f"{name} ({currency} per MWh)"
-    return f"{name} ({currency})" if _MONEY.search(key) else name
+    unit = "times the market's" if key.endswith("_scale") else input_unit(key, currency)
+    return input_name(key) + (f" ({unit})" if unit else "")
 
 
 def input_value(key: str, value: Any, digits: int = 4) -> str:
@@ -93,7 +101,7 @@ def metric_name(key: str) -> str:
     parts = key.removeprefix("alternatives.").split(".")
     if not parts[0].startswith("with"):
         return label(key)
-    name = f"Present value of {words(parts[2]).lower()}" if len(parts) > 2 else label(key)
+    name = f"Present value of {words(parts[2]).lower()}" if len(parts) > 2 else label(parts[-1])
     return f"{name.removesuffix(' per MWh').removesuffix(' years')} {words(parts[0]).lower()}"
 
 

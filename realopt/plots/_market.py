@@ -68,7 +68,7 @@ def price_fan(
         )
     monthly = dated and len(table) > _MOST_DAYS
     if monthly:
-        table, past = table.resample("MS").mean(), None if past is None else past.resample("MS").mean()
+        table, past = _monthly(table), None if past is None else _monthly(past)
     ax = style.axes(ax)
     if past is not None:
         ax.plot(past.index, past, color=style.INK, linewidth=1, label="History")
@@ -114,6 +114,12 @@ def _daily(prices: Any) -> Any:
     return prices.groupby(prices.index.tz_localize(None).normalize()).mean()
 
 
+def _monthly(daily: Any) -> Any:
+    """Return the means of the months of which most days are there."""
+    months = daily.resample("MS")
+    return months.mean()[months.size() >= min(15, months.size().max())]
+
+
 def backtest(
     result: Backtest, *, show: Literal["figures", "profile", "quantiles"] = "figures", ax: Axes | None = None
 ) -> Axes:
@@ -137,7 +143,7 @@ def backtest(
         style.numbers(ax.xaxis, *across)
         style.numbers(ax.yaxis, "Mean price (per MWh)" if show == "profile" else _PRICE)
     kind = "out of sample" if result.out_of_sample else "in sample"
-    return style.finish(ax, f"{result.start} to {result.end}, {kind}")
+    return style.finish(ax, f"Backtest on {result.start} to {result.end}, {kind}")
 
 
 def _bands(ax: Axes, table: pd.DataFrame) -> None:

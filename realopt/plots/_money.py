@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from realopt._base import checks
-from realopt._base.arrays import Floats
+from realopt._base.arrays import Floats, Ints
 from realopt._base.errors import InputError
 from realopt.cashflow.flows import CashFlows
 from realopt.cashflow.lines import COSTS, PROJECT, of_kind
@@ -80,9 +80,22 @@ def cash_flows(
     dots = {"color": style.INK, "markersize": 4, "markeredgecolor": "white", "markeredgewidth": 0.5}
     ax.plot(years.labels, net, "o", label="Net", **dots)
     size, unit = scaled(list(parts.values()), currency)
+    _cut_short(ax, years.labels, np.array(list(parts.values())), size)
     style.calendar_years(ax, "Year" if years.dated else "Years from the start")
     style.numbers(ax.yaxis, f"Cash flow ({unit} a year)", size)
     return style.finish(ax, title)
+
+
+def _cut_short(ax: Axes, years: Ints, parts: Floats, size: float) -> None:
+    """Let an investment that dwarfs every other flow run off the figure, and write its size there."""
+    top, outlays = parts.clip(min=0).sum(axis=0).max(), parts.clip(max=0).sum(axis=0)
+    deep = outlays < -2.5 * top
+    if top > 0 and deep.sum() == 1:
+        bottom = 1.3 * min(outlays[~deep].min(initial=0), -0.7 * top)
+        if bottom > outlays.min():
+            ax.set_ylim(bottom, 1.1 * top)
+            text = f"↓ to {rounded(outlays.min() / size)}"
+            style.note(ax, text, (years[deep][0] + 0.4, bottom), (3, 8), fontweight="bold")
 
 
 def lcoe(result: Valuation | pd.DataFrame, *, ax: Axes | None = None) -> Axes:

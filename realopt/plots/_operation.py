@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.ticker import FixedLocator, MaxNLocator
 
 from realopt._base import checks
 from realopt._base.arrays import Floats
@@ -77,10 +78,10 @@ def dispatch(
     right = style.twin(ax)
     column, name = ("stored_mwh", "Stored energy") if prices is None else ("prices", "Price")
     moments = frame.index + pd.to_timedelta(frame["hours"].to_numpy() * (1 if prices is None else 0.5), "h")
-    right.plot(moments, frame[column], color=style.INK, linewidth=1.1, label=f"{name}, on the right")
-    _one_above_the_other(ax, right)
+    right.plot(moments, frame[column], color=style.INK, linewidth=1.1, label=f"{name} (right)")
     style.numbers(right.yaxis, f"{name} ({'MWh' if prices is None else 'per MWh'})")
     style.numbers(ax.yaxis, "Power (MW)")
+    _one_above_the_other(ax, right)
     style.times(ax, f"Time ({frame.index.tz})", frame.index.tz)
     return style.finish(ax, f"Dispatch from {frame.index[0].date()} to {frame.index[-1].date()}", right)
 
@@ -88,6 +89,10 @@ def dispatch(
 def _one_above_the_other(lower: Axes, upper: Axes) -> None:
     """Give each of two twinned Axes its own part of the height, so that their lines do not cross."""
     (bottom, top), (low, high) = lower.get_ylim(), upper.get_ylim()
+    for own, least, most, count, middle in ((lower, bottom, top, 5, 0.31), (upper, low, high, 4, 0.81)):
+        ticks = np.asarray(MaxNLocator(count, steps=[1, 2, 5, 10]).tick_values(least, most))
+        own.yaxis.set_major_locator(FixedLocator(list(ticks[(ticks >= least) & (ticks <= most)])))
+        own.yaxis.label.set_y(middle)
     lower.set_ylim(bottom, bottom + (top - bottom) / 0.62)
     upper.set_ylim(high - (high - low) / 0.38, high)
 
@@ -124,7 +129,7 @@ def revenue_by_hour(schedule: Schedule, *, prices: pd.Series | None = None, ax: 
     style.stacked(ax, table.index + 0.5, {words(name): table[name] for name in table})
     style.numbers(ax.xaxis, "Hour of the day")
     ax.set(xlim=(0, 24), xticks=range(0, 25, 3))
-    style.numbers(ax.yaxis, "Mean revenue in that hour (currency a day)")
+    style.numbers(ax.yaxis, "Revenue on a mean day (currency)")
     return style.finish(ax, "Revenue by source and hour")
 
 

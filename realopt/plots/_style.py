@@ -21,7 +21,7 @@ BLUE, ORANGE, GREEN, SKY, RED, PINK = "#0072b2", "#e69f00", "#009e73", "#56b4e9"
 _COLOURS = (BLUE, ORANGE, GREEN, GREY, SKY, RED, PINK)
 _MARKERS = "os^DvPX*"
 _DASHES = ("-", "--", "-.", ":")
-_HATCHES = ("", "////", "....", "\\\\\\\\", "xxxx", "----", "||||", "oo")
+_HATCHES = ("", "////", "---", "\\\\\\\\", "xxx", "||||", "+++", "..")
 _ALTERNATIVES = ("with_storage", "without_storage", "with_reserve")
 # A dollar sign in a name or a currency is not mathematics.
 TEXT: dict[str, Any] = {"parse_math": False, "usetex": False, "fontsize": FONT, "color": INK}
@@ -144,8 +144,7 @@ def finish(ax: Axes, title: str, *others: Axes, keys: Sequence[Any] = ()) -> Axe
     room = 72 * ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
     rows = 0
     if handles:
-        widest = 0.55 * FONT * max(map(len, labels)) + 30
-        rows = math.ceil(len(labels) / max(int(room / widest), 1))
+        rows = _legend_rows(labels, room)
         legend = ax.legend(
             handles,
             labels,
@@ -166,6 +165,16 @@ def finish(ax: Axes, title: str, *others: Axes, keys: Sequence[Any] = ()) -> Axe
     heading = TEXT | {"fontsize": FONT + 1, "fontweight": "bold"}
     ax.set_title(_wrapped(title, max(int(room / 6), 30)), loc="left", y=1, pad=8 + 12 * rows, **heading)
     return ax
+
+
+def _legend_rows(labels: Sequence[str], room: float) -> int:
+    """Return the fewest rows in which the legend is no wider than so many printer's points."""
+    lengths = np.array([len(label) for label in labels])
+    for rows in range(1, len(labels)):
+        columns = np.array_split(lengths, math.ceil(len(labels) / rows))
+        if sum(0.5 * FONT * column.max() + 30 for column in columns) <= room + 10:
+            return rows
+    return len(labels)
 
 
 def _wrapped(text: str, width: int) -> str:

@@ -14,9 +14,9 @@ from realopt.study.valuation import Valuation
 _FIGURES = {
     "mean_price": ("Baseload price", "Mean price ({currency} per MWh)"),
     "capture_rate": ("The plant's capture rate", "Price earned over baseload (%)"),
-    "margin_per_mw": ("The store's margin", "Margin ({currency} per MW a year)"),
+    "margin_per_mw": ("The store's yearly margin", "Margin ({currency} per MW)"),
     "cycles": ("The store's cycles", "Full cycles a year"),
-    "capacity": ("The store's capacity", "Capacity as the year begins (% of new)"),
+    "capacity": ("The store's capacity", "Opening capacity (% of new)"),
 }
 _SUMS = ("margin_per_mw", "cycles")
 

@@ -1,0 +1,63 @@
+"""Every assumption of a result, stated or not."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from realopt._base.errors import InputError
+from realopt.study.case import Case, flattened
+from realopt.study.market_table import ASSUMPTIONS, SOURCES
+from realopt.study.spec import Spec
+from realopt.study.valuation import Valuation, plain
+
+_HOUSEHOLD = ("name", "currency", "description", "start", "life_years", "discount", "household", "search")
+_NOT_HOUSEHOLD = ("discount.unhedged_premium", "discount.premiums", "discount.rates", "discount.real")
+
+
+class Assumption(NamedTuple):
+    key: str
+    value: Any  # None if it is not set
+    source: str  # "stated", "default", "best of the search" or "this run"
+
+
+def result_of(valuation: object) -> dict[str, Any]:
+    if not isinstance(valuation, Valuation):
+        raise InputError(
+            f"valuation is a {type(valuation).__name__}, but must be a Valuation, from value or "
+            "load_valuation. Pass it before the path."
+        )
+    return valuation._result
+
+
+def spec_of(result: Mapping[str, Any]) -> Spec:
+    """Return what was valued: the case, with the best inputs of its search. No file is opened."""
+    return Case(**result["case"]).with_changes(result.get("search", {}).get("best", {}))._spec
+
+
+def assumptions(result: Mapping[str, Any], spec: Spec) -> Iterator[Assumption]:
+    stated, best = dict(flattened(result["case"])), result.get("search", {}).get("best", {})
+    run = {"simulation.paths": result["paths"], "simulation.seed": result["seed"]}
+    for key, value in flattened(plain(spec.model_dump(exclude={"format", "search"}))):
+        if not _applies(key, spec, key in stated or key in best):
+            continue
+        if key in best:
+            yield Assumption(key, value, "best of the search")
+        elif key in run:
+            yield Assumption(key, run[key], "this run")
+        elif key in stated and value is not None:
+            yield Assumption(key, stated[key], "stated")
+        else:
+            # The years of a table come back as numbers, and so may be spelled otherwise than stated.
+            yearly = key.rpartition(".")[2].isdecimal()
+            yield Assumption(key, value, "stated" if yearly else "default")
+
+
+def _applies(key: str, spec: Spec, stated: bool) -> bool:
+    table, _, rest = key.partition(".")
+    if spec.market is None:
+        return stated or (table in _HOUSEHOLD and not key.startswith(_NOT_HOUSEHOLD))
+    if table != "market" or stated:
+        return table != "household"
+    source, name = spec.market.source, rest.partition(".")[0]
+    # What a case leaves unsaid of these is its calibration's, and is listed with the market's parameters.
+    inherited = source in ("calibration", "history") and name in ASSUMPTIONS
+    return name in (source, *SOURCES[source]) and not inherited

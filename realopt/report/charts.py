@@ -1,0 +1,74 @@
+"""The figures that a result has, as images for the page."""
+
+import base64
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from realopt import plots
+from realopt.plots._money import varies
+from realopt.report.drawing import canvas, saved
+from realopt.study.valuation import Valuation
+
+_SIZE = (4.9, 3.5)  # two fit across a page, and one can be read on a phone
+_CAPTIONS = {
+    "margin_per_mw": "What the store adds to the site's sales, less purchases, as it fades. Reserve "
+    "is not counted.",
+    "capture_rate": "The mean price of the plant's possible output, over the baseload price.",
+    "mean_price": "The mean price of each calendar year.",
+    "capacity": "The store's usable energy, as it fades and is replaced.",
+}
+_LONE_STORE = " The history is that of a lone, unfaded store of the same duration, free of any grid limit."
+
+
+class Chart(NamedTuple):
+    source: str  # a data URI
+    title: str
+    caption: str
+
+
+def _chart(draw: Callable[..., Any], valuation: Valuation, caption: str, **choices: Any) -> Chart:
+    with canvas(*_SIZE) as figure:
+        title = draw(valuation, ax=figure.subplots(), **choices).get_title("left")
+        image = base64.b64encode(saved(figure, "svg")).decode()
+    return Chart(f"data:image/svg+xml;base64,{image}", title, caption)
+
+
+def of_value(valuation: Valuation) -> list[Chart]:
+    result, table = valuation._result, valuation.table
+    starts = result.get("deferral", {}).get("by_year", [])
+    wanted: list[tuple[Callable[..., Any], Any, str]] = [
+        (plots.npv_distribution, varies(valuation.npvs), "Each path's own NPV. The markers are the means."),
+        (
+            plots.start_year,
+            any(row["year"] for row in starts),
+            "Lines: committing today to one start. Bars: the risk-neutral probability that the best policy, "
+            "which watches prices, has built by then.",
+        ),
+        (
+            plots.exercise_boundary,
+            any(row["year"] and row.get("trigger") is not None for row in starts),
+            "Under the line it is best to wait, or in the last year not to build.",
+        ),
+        (plots.lcoe, table["lcoe"].notna().any(), "Discounted costs over discounted energy, before tax."),
+        (plots.production_split, "household" in result["details"], "The panels' output in a mean year."),
+    ]
+    charts = [_chart(draw, valuation, caption) for draw, has, caption in wanted if has]
+    caption = "If built now: the mean flows, undiscounted and before financing."
+    return [*charts, _chart(plots.cash_flows, valuation, caption, alternative=table["npv"].idxmax())]
+
+
+def of_years(valuation: Valuation) -> list[Chart]:
+    if "household" in valuation._result["details"]:
+        return [_chart(plots.capacity, valuation, "Each part's capacity, as it fades and is replaced.")]
+    charts, table = [], valuation.by_year
+    for figure, caption in _CAPTIONS.items():
+        rows = table[table["figure"] == figure]
+        sources = set(rows["source"])
+        if "simulated" not in sources or (figure == "capacity" and rows["mean"].min() > 1 - 1e-9):
+            continue
+        if figure != "capacity" and "history" not in sources:
+            caption += " This market has no history of it to compare."
+        elif figure == "margin_per_mw":
+            caption += _LONE_STORE
+        charts.append(_chart(plots.by_year, valuation, caption, figure=figure))
+    return charts

@@ -1,0 +1,77 @@
+"""The report: one page that needs no network."""
+
+from importlib import resources
+from typing import Any
+
+import jinja2
+import pandas as pd
+import tomli_w
+from markupsafe import Markup
+
+from realopt._base.files import PathLike, write_atomically
+from realopt.plots._labels import printable, words
+from realopt.report import charts, figures, opening, tables
+from realopt.report.assumptions import assumptions, result_of, spec_of
+from realopt.report.turning import turning_table
+from realopt.study.spec import FORMAT
+from realopt.study.valuation import _HELD, Valuation
+
+
+def write_report(valuation: Valuation, path: PathLike, *, turning: pd.DataFrame | None = None) -> None:
+    """Write one HTML file with the decision and why, the figures, and all that is needed to run it again.
+
+    Parameters
+    ----------
+    turning : DataFrame, optional
+        What `turning_points` returns for the same case, for the section on what turns the answer.
+    """
+    write_atomically(path, page(valuation, turning))
+
+
+def page(valuation: Valuation, turning: pd.DataFrame | None) -> str:
+    result = result_of(valuation)
+    spec, details = spec_of(result), result["details"]
+    size, unit = tables.money_unit(result)
+    names = [words(name) for name in result["alternatives"]]
+    content = {
+        "result": result,
+        "description": spec.description,
+        "sentences": opening.sentences(result, spec),
+        "turning": None if turning is None else turning_table(turning, result, spec),
+        "unit": unit,
+        "choices": tables.of_rows(figures.of_choices(result), ["Each choice", "Value"], size),
+        "options": tables.of_rows(figures.of_options(result), ["Storage and waiting", "Value"], size),
+        "alternatives": tables.of_rows(figures.of_alternatives(result), ["If built now", *names], size),
+        "lines": tables.of_rows(figures.of_lines(result), ["Present value", *names], size),
+        "value_charts": charts.of_value(valuation),
+        "year_charts": charts.of_years(valuation),
+        "facts": tables.facts(result, spec),
+        "by_year": tables.by_year(result),
+        "assumptions": tables.of_assumptions(list(assumptions(result, spec))),
+        "case_file": tomli_w.dumps({"format": FORMAT} | result["case"]),
+        "held": _HELD in result["case"].get("market", {}).values(),
+    }
+    if "search" in result:
+        content["search"] = tables.candidates(result["search"])
+    if "household" in details:
+        content["sizings"] = tables.sizings(result)
+    if rows := tables.additions(result.get("retrofit", {"by_year": []})):
+        content["retrofit"] = tables.of_rows(rows, ["Plant now, and storage", "NPV"], size)
+    if "market" in details:
+        content["quotes"], content["parameters"] = tables.of_market(details["market"], result["currency"])
+    environment = jinja2.Environment(
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=_shown,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.from_string(_file("page.jinja")).render(content, css=Markup(_file("page.css")))
+
+
+def _shown(value: Any) -> Any:
+    return value if isinstance(value, Markup) else printable(value)
+
+
+def _file(name: str) -> str:
+    return resources.files("realopt.report").joinpath(name).read_text(encoding="utf-8")

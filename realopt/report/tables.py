@@ -1,0 +1,221 @@
+"""The page's tables, as text."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from realopt.plots._labels import input_name, input_value, is_number, metric_name, rounded, words
+from realopt.report.assumptions import Assumption
+from realopt.report.figures import Result, Row
+from realopt.report.opening import years
+from realopt.study.spec import Spec
+
+_FORMS = {"share": "z.1%", "number": "z,.2f", "whole": "z,.0f"}
+_BY_YEAR = {
+    "mean_price": ("Price ({currency} per MWh)", "number"),
+    "capture_rate": ("Capture rate", "share"),
+    "margin_per_mw": ("Store's margin ({currency} per MW)", "whole"),
+    "cycles": ("Cycles", "whole"),
+    "capacity": ("Store's capacity", "share"),
+}
+_SIZINGS = {
+    "peak_kw": ("Panels (kW)", "number"),
+    "energy_kwh": ("Battery (kWh)", "number"),
+    "npv": ("NPV ({currency})", "whole"),
+    "irr": ("IRR", "share"),
+    "payback_years": ("Payback (years)", "number"),
+    "bill_saved": ("First year's saving ({currency})", "whole"),
+    "self_sufficiency": ("Load met", "share"),
+    "self_consumption": ("Output kept", "share"),
+    "battery_life_years": ("Battery's life (years)", "number"),
+}
+_POLICIES = {
+    "perfect": "Perfect foresight: each day's prices and output are known when it is scheduled.",
+    "forecast": "Achievable: each schedule is fixed on a forecast, and settled at real prices.",
+    "intrinsic": "Intrinsic: the store follows the expected hourly curve.",
+}
+_MOST_CANDIDATES = 10
+
+
+class Cell(NamedTuple):
+    text: str
+    aside: str = ""  # small, after the text
+    lead: str = ""  # bold, before it
+
+
+class Table(NamedTuple):
+    head: list[str]
+    rows: list[list[Cell]]
+    note: str = ""
+
+    def error_width(self, column: int) -> int:
+        """Return the room that a column's standard errors need, so that its figures line up."""
+        return max((len(row[column].aside) for row in self.rows if row[column].aside[:1] == "±"), default=0)
+
+
+def _cell(value: float | None, form: str, error: float | None = None, size: float = 1) -> Cell:
+    if value is None:
+        return Cell("–")
+    noise = f"{error / size:{form}}" if error else ""
+    if noise and not noise.strip("0.%"):
+        # An error that rounds to zero would pass for an exact figure.
+        noise = "<" + re.sub(r"0(?=%?$)", "1", noise) if (error or 0) > 1e-9 * abs(value) else ""
+    return Cell(f"{value / size:{form}}".replace("-", "−"), f"± {noise}" if noise else "")
+
+
+def money_unit(result: Result) -> tuple[float, str]:
+    """Return the size in which the page counts money, and its name."""
+    largest = max(max(abs(own["npv"]), own["life_cycle_cost"]) for own in result["alternatives"].values())
+    return (1e6, f"million {result['currency']}") if largest >= 1e7 else (1, result["currency"])
+
+
+def of_rows(rows: Sequence[Row], head: Sequence[str], size: float) -> Table:
+    forms = _FORMS | {"money": _FORMS["whole" if size == 1 else "number"]}
+    body = [
+        [Cell(name)]
+        + [_cell(value, forms[kind], error, size if kind == "money" else 1) for value, error in figures]
+        for name, kind, figures in rows
+    ]
+    return Table(list(head), body)
+
+
+def by_year(result: Result) -> Table:
+    found = result["details"].get("by_year", [])
+    shown = [name for name in _BY_YEAR if any(row["figure"] == name for row in found)]
+    rows: dict[tuple[str, int], list[Cell]] = {}
+    for row in sorted(found, key=lambda row: (row["source"], row["year"])):
+        remarks = ["history"] * (row["source"] == "history") + [f"{row['months']} mo"] * (row["months"] < 12)
+        blank = [Cell(str(row["year"]), ", ".join(remarks)), *[Cell("–")] * len(shown)]
+        cells = rows.setdefault((row["source"], row["year"]), blank)
+        if row["figure"] in shown:
+            form = _FORMS[_BY_YEAR[row["figure"]][1]]
+            cells[1 + shown.index(row["figure"])] = _cell(row["mean"], form, row["standard_error"])
+    head = [_BY_YEAR[name][0].format(currency=result["currency"]) for name in shown]
+    return Table(["Year", *head], list(rows.values()))
+
+
+def facts(result: Result, spec: Spec) -> list[tuple[str, str]]:
+    """Return what a reader must know to judge the figures."""
+    details, found = result["details"], []
+    if shares := details.get("quoted_share_of_revenue"):
+        found.append(
+            ("Revenue in the quoted years", _quoted(shares, details.get("market", {}).get("quotes")))
+        )
+    if spec.storage and spec.market and spec.market.applies_to == "price":
+        found.append(("Dispatch", _POLICIES[spec.storage.policy]))
+    found.append(("The project's life", f"{years(spec.life_years)}, for a start on {spec.start} or later."))
+    if spec.storage and (life := details.get("storage_life")):
+        found.append(("The store's life", _life(life, spec.storage.total_replacement_cost is not None)))
+    if result["paths"] > 1:
+        found.append(
+            ("Probabilities", "Risk-neutral, as are quantiles: they price risk, and are no forecast.")
+        )
+    return found
+
+
+def _quoted(shares: Mapping[str, float | None], quotes: Sequence[Mapping[str, Any]] | None) -> str:
+    known = {name: share for name, share in shares.items() if share is not None}
+    if not any(known.values()):
+        return "None: no futures quote covers any of it."
+    each = [f"{share:.0%}" + f" {words(name).lower()}" * (len(known) > 1) for name, share in known.items()]
+    until = f" Quotes end on {max(quote['end'] for quote in quotes)}." if quotes else ""
+    return f"{', '.join(each)}, by present value.{until}"
+
+
+def _life(life: Mapping[str, Any], replaced: bool) -> str:
+    cycles = f"{life['mean_cycles']:,.0f} cycles in all."
+    if not life["probability_worn_out"]:
+        return f"It lasts as long as the project, with {cycles}"
+    low, middle, high = (
+        "the project's life" if span is None else years(round(span, 1))
+        for span in (life[f"p{percent}_years"] for percent in ("05", "50", "95"))
+    )
+    band = f" at the median, and from {low} to {high} on nine paths in ten" if low != high else ""
+    after = (
+        f"Replacements: {rounded(life['mean_replacements'], 2)} on average" if replaced else "It is retired"
+    )
+    return f"The first lasts for {middle}{band}. {after}, with {cycles}"
+
+
+def candidates(search: Mapping[str, Any]) -> Table:
+    rows, inputs = search["table"], [key for key in search["table"][0] if key in search["best"]]
+    form = _FORMS["whole"] if abs(rows[0]["value"]) >= 1e3 else "z.4f"
+    body = [
+        [Cell(input_value(key, row[key])) for key in inputs]
+        + [_cell(row["value"], form, row["standard_error"])]
+        + [_cell(row["behind"], form, row["behind_standard_error"])]
+        for row in rows[:_MOST_CANDIDATES]
+    ]
+    lead = "is too close to call" if search["too_close_to_call"] else "is more than noise"
+    note = f"The best {len(body)} of {len(rows)}. This report values the first, whose lead {lead}."
+    return Table([*map(input_name, inputs), metric_name(search["metric"]), "Behind the best"], body, note)
+
+
+def sizings(result: Result) -> Table:
+    rows = [
+        [_cell(row[key], _FORMS[kind]) for key, (_, kind) in _SIZINGS.items()]
+        for row in result["details"]["household"]["sizings"]
+    ]
+    return Table([name.format(currency=result["currency"]) for name, _ in _SIZINGS.values()], rows)
+
+
+def additions(retrofit: Mapping[str, Any]) -> list[Row]:
+    return [
+        Row(
+            f"After {years(row['year'])} ({row['probability_by_then']:.0%} have added it by then)",
+            "money",
+            [(row["npv"], row["standard_error"])],
+        )
+        for row in retrofit["by_year"]
+    ]
+
+
+def _as_text(value: Any) -> str:
+    if isinstance(value, list):
+        return "; ".join(map(_as_text, value)) or "none"
+    if isinstance(value, dict):
+        return ", ".join(f"{key} = {_as_text(item)}" for key, item in value.items() if item is not None)
+    return (
+        rounded(value, 10) if is_number(value) else str(value).lower() if isinstance(value, bool) else value
+    )
+
+
+def of_assumptions(assumptions: Sequence[Assumption]) -> list[Table]:
+    """Return a table for each table of the case, with the keys that are not set in its note."""
+    groups: dict[str, list[tuple[str, Assumption]]] = {}
+    for own in assumptions:
+        table, _, key = own.key.partition(".") if "." in own.key else ("case", "", own.key)
+        if table == "household" and "." in key:
+            part, _, key = key.partition(".")
+            table = f"{table}.{part}"
+        groups.setdefault(table, []).append((key, own))
+    tables = []
+    for name, members in groups.items():
+        rows = [
+            [Cell(key), Cell(_as_text(own.value), "" if own.source == "stated" else own.source)]
+            for key, own in members
+            if own.value not in (None, "")
+        ]
+        unset = ", ".join(key for key, own in members if own.value is None)
+        tables.append(Table([name, ""], rows, f"Not set: {unset}." if unset else ""))
+    return tables
+
+
+def of_market(market: Mapping[str, Any], currency: str) -> list[Table]:
+    quotes = [
+        [Cell(row["contract"]), Cell(row["start"]), Cell(row["end"]), _cell(row["price"], _FORMS["number"])]
+        for row in market["quotes"]
+    ]
+    parameters = [
+        [
+            Cell(row["parameter"]),
+            Cell(rounded(row["estimate"], 4), f"± {rounded(error, 2)}" if error else ""),
+            Cell(row["basis"]),
+        ]
+        for row in market["parameters"]
+        for error in [row["standard_error"]]
+    ]
+    return [
+        Table(["Contract", "From", "To", f"{currency} per MWh"], quotes),
+        Table(["Parameter", "Estimate", "From"], parameters),
+    ]

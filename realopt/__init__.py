@@ -42,6 +42,8 @@ _MODULES = {
     "study.turning": ["turning_points"],
     "study.valuation": ["Valuation", "load_valuation"],
     "study.value": ["value"],
+    "report.page": ["write_report"],
+    "report.workbook": ["write_workbook"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from realopt._base.errors import DataWarning, InputError
+from realopt._base.errors import DataWarning, InputError, warn
 from realopt._base.files import locate, shipped, write_atomically
 from realopt._version import VERSION
 
@@ -102,6 +102,10 @@ def value(
         Path | None,
         typer.Option(metavar="DIR", help="Write report.html, result.json and cashflows.xlsx here."),
     ] = None,
+    turning_points: Annotated[
+        bool,
+        typer.Option(help="Whether the report finds what turns the answer, which takes most of its time."),
+    ] = True,
     as_json: Json = False,
     scheduler: Scheduler = None,
 ) -> None:
@@ -113,9 +117,22 @@ def value(
     valuation = value(
         _case(case, changes, removed), paths=paths, seed=seed, scheduler=scheduler, progress=True
     )
-    print(to_json(valuation._result) if as_json else valuation)
+    print(to_json(valuation._result) if as_json else valuation, flush=True)
     if out is not None:
-        valuation.save(out / "result.json")
+        _write_report(valuation, out, turning_points, scheduler)
+
+
+def _write_report(valuation: Any, out: Path, turning_points: bool, scheduler: str | None) -> None:
+    from realopt.report import write_all
+    from realopt.study.turning import of_valuation
+
+    turning = None
+    try:
+        turning = of_valuation(valuation, scheduler) if turning_points else None
+    except InputError as error:
+        warn(f"The report does not say what turns the answer. {error}")
+    write_all(valuation, out, turning=turning)
+    print(f"Wrote report.html, result.json and cashflows.xlsx in {out}", file=sys.stderr)
 
 
 @app.command()
@@ -153,7 +170,10 @@ def scenarios(
         to_json(plain(table.attrs | {"scenarios": table.to_dict("records")})) if as_json else _as_text(table)
     )
     if out is not None:
-        write_atomically(out / "scenarios.csv", table.to_csv(index=False))
+        from realopt.report import write_scenarios
+
+        write_scenarios(table, out)
+        print(f"Wrote scenarios.csv and decision_map.png in {out}", file=sys.stderr)
 
 
 def _values(text: str) -> list[Any]:

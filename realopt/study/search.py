@@ -15,7 +15,6 @@ from realopt.study.case import Case, load_case
 from realopt.study.grids import Grid, Point, described, points_of, without_options
 from realopt.study.running import runner
 from realopt.study.valuation import Valuation
-from realopt.study.words import money
 
 _POWER, _ENERGY = {"storage.power_mw"}, {"storage.energy_mwh", "storage.duration_hours"}
 
@@ -36,20 +35,27 @@ class Search:
     def _sentence(self) -> str:
         inputs = ", ".join(f"{key} = {value}" for key, value in self.best.items())
         verdict = "which is too close to call" if self.too_close_to_call else "which is more than noise"
-        in_money = self.metric.endswith((".npv", ".value"))
-        lead, error = (money(x) if in_money else f"{x:.4g}" for x in (self.lead, self.lead_standard_error))
+        lead, error = self._text(self.lead), self._text(self.lead_standard_error)
         return (
             f"The best of {len(self.table)} is {inputs}. "
             f"Its {self.metric} leads by {lead} (standard error {error}), {verdict}."
         )
 
+    def _text(self, figure: float) -> str:
+        return f"{figure:z,.0f}" if self.metric.endswith((".npv", ".value")) else f"{figure:.4g}"
+
+    @property
+    def _shown(self) -> pd.DataFrame:
+        best = self.table.head(10)
+        return best.assign(**{column: best[column].map(self._text) for column in best.columns[-4:]})
+
     def __repr__(self) -> str:
-        return f"{self._sentence}\n\n{self.table.head(10)}"
+        return f"{self._sentence}\n\n{self._shown.to_string()}"
 
     def _repr_html_(self) -> str:
         import html
 
-        return f"<p>{html.escape(self._sentence)}</p>{self.table.head(10).to_html()}"
+        return f"<p>{html.escape(self._sentence)}</p>{self._shown.to_html()}"
 
     def _to_dict(self) -> dict[str, Any]:
         figures = {name: value for name, value in vars(self).items() if name not in ("table", "valuation")}

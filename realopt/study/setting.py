@@ -63,7 +63,8 @@ def setting_of(spec: Spec, paths: int, seed: int, fitted: markets.Fitted) -> Set
     operator = Operator(spec, outlook.timeline)
     if spec.reserve:
         reserve, limit = reserve_of(spec, spec.reserve, outlook.index)
-        sampled = spec.reserve.sampled_days or -(-_RESERVE_DAYS // paths)
+        # One path has no standard error in which the noise of sampling days could show.
+        sampled = (paths > 1 and spec.reserve.sampled_days) or -(-_RESERVE_DAYS // paths)
         operator = replace(
             operator,
             reserve=reserve._terms(outlook.index),

@@ -178,7 +178,7 @@ def exercise_boundary(result: OptionValue | PriceTerms | Valuation, *, ax: Axes 
     boundary = boundary.where(np.isfinite(boundary))
     if boundary.isna().all():
         raise InputError("There is no boundary to draw: acting is never best, or too few paths show where.")
-    ax, own = style.axes(ax), style.line(0) | ({"marker": ""} if boundary.count() > 40 else {})
+    ax, own = style.axes(ax), style.line(0, marker="" if boundary.count() > 40 else "o")
     if isinstance(result, OptionValue) and math.isinf(result._engine.decision.years):
         boundary = pd.Series(boundary.iloc[0], [0, 10])  # it never moves, so any span shows it
     ax.plot(boundary.index, boundary, label="Trigger", **own)
@@ -209,7 +209,8 @@ def _boundary_of(result: OptionValue | PriceTerms | Valuation) -> tuple[pd.Serie
 
 
 def _mark_sides(ax: Axes, boundary: pd.Series, decision: Any) -> None:
-    if is_number(today := getattr(decision.project, "start", None)):
+    today: Any = getattr(decision.project, "start", None)
+    if is_number(today):
         ax.plot([0], [today], "D", color=style.INK, markersize=5, label="Today")
     ax.margins(y=0.25)
     low, high = ax.get_ylim()

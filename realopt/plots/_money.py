@@ -1,6 +1,7 @@
 """Figures of NPVs, cash flows and costs."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -38,11 +39,12 @@ def npv_distribution(valuation: Valuation, *, ax: Axes | None = None) -> Axes:
     ax, (size, unit) = style.axes(ax), scaled(edges, valuation["currency"])
     for name in npvs:
         shares = np.histogram(npvs[name].clip(edges[0], edges[-1]), edges)[0] / len(npvs)
-        own, mean, loss = style.line(style.place_of(name)), *table.loc[name, ["npv", "probability_of_loss"]]
+        own = style.line(style.place_of(name), markersize=6)
+        mean, loss = table.loc[name, ["npv", "probability_of_loss"]]
         label = f"{words(name)}: mean {rounded(mean / size)}, a loss on {loss:.0%} of paths"
         ax.stairs(shares, edges, fill=True, color=own["color"], alpha=0.13, linewidth=0)
         ax.stairs(shares, edges, color=own["color"], linestyle=own["linestyle"], linewidth=1.5)
-        ax.plot([mean], [0], clip_on=False, zorder=5, label=label, **own | {"markersize": 6})
+        ax.plot([mean], [0], clip_on=False, zorder=5, label=label, **own)
     if edges[0] < 0 < edges[-1]:
         ax.axvline(0, color=style.INK, linewidth=0.7)
     style.numbers(ax.xaxis, f"NPV ({unit})" + "; the outer bars hold the tails" * bool(trimmed), size)
@@ -77,7 +79,12 @@ def cash_flows(
         parts[part] = parts.get(part, 0) + years.shown(line)
     ax, net = style.axes(ax), np.sum(list(parts.values()), axis=0)
     style.stacked(ax, years.labels, parts)
-    dots = {"color": style.INK, "markersize": 4, "markeredgecolor": "white", "markeredgewidth": 0.5}
+    dots: dict[str, Any] = {
+        "color": style.INK,
+        "markersize": 4,
+        "markeredgecolor": "white",
+        "markeredgewidth": 0.5,
+    }
     ax.plot(years.labels, net, "o", label="Net", **dots)
     size, unit = scaled(list(parts.values()), currency)
     _cut_short(ax, years.labels, np.array(list(parts.values())), size)

@@ -150,8 +150,8 @@ def production_split(
     ax, height = style.axes(ax, "x"), 0.7 / table.shape[1]
     for number, name in enumerate(table):
         places = np.arange(len(table)) - 0.35 + (number + 0.5) * height
-        fill = style.fill(style.place_of(name)) | ({"label": words(name)} if table.shape[1] > 1 else {})
-        ax.barh(places, table[name], 0.92 * height, **fill)
+        label = words(name) if table.shape[1] > 1 else None
+        ax.barh(places, table[name], 0.92 * height, label=label, **style.fill(style.place_of(name)))
         for place, energy in zip(places, table[name], strict=True):
             style.note(ax, f"{energy / (table[name].sum() or 1):z.1%}", (energy, place), (3, 0))
     style.categories(ax.yaxis, [words(use) for use in table.index])

@@ -95,11 +95,11 @@ def sensitivities(table: pd.DataFrame, *, metric: str | None = None, ax: Axes | 
     places = {key: _places(key, own, alone) for key, own in groups.items()}
     ax = style.axes(ax, "xy")
     for number, (key, own) in enumerate(groups.items()):
-        line = style.line(number) | ({} if alone else {"label": input_name(key)})
+        line = style.line(number, label=None if alone else input_name(key))
         if not all(map(is_number, own["value"])):
             line["linestyle"] = ""
         ax.plot(places[key], own["result"], **line)
-    ring = {"color": style.INK, "markerfacecolor": "none", "markersize": 9}
+    ring: dict[str, Any] = {"color": style.INK, "markerfacecolor": "none", "markersize": 9}
     ax.plot(places[key][own["base"]], own["result"][own["base"]], "o", label="The case", **ring)
     if not alone:
         style.numbers(ax.xaxis, "Change in the input (%)", 0.01)

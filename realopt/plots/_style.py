@@ -29,9 +29,9 @@ SMALL = TEXT | {"fontsize": FONT - 1}
 UNKNOWN_CURRENCY = "currency"
 
 
-def line(number: int) -> dict[str, Any]:
+def line(number: int, **changes: Any) -> dict[str, Any]:
     colour, marker, dash = (styles[number % len(styles)] for styles in (_COLOURS, _MARKERS, _DASHES))
-    return {"color": colour, "marker": marker, "linestyle": dash, "linewidth": 1.5, "markersize": 4}
+    return {"color": colour, "marker": marker, "linestyle": dash, "linewidth": 1.5, "markersize": 4} | changes
 
 
 def fill(number: int) -> dict[str, Any]:
@@ -116,7 +116,7 @@ def categories(axis: Any, names: Sequence[str], width: int = 24, every: int = 1)
 def note(ax: Axes, text: str, at: Any, offset: tuple[float, float] = (0, 0), **style: Any) -> None:
     """Write beside a point, so many printer's points away from it."""
     side = "left" if offset[0] > 0 else "right" if offset[0] < 0 else "center"
-    placed = SMALL | {"ha": side, "va": "center"} | style
+    placed: dict[str, Any] = SMALL | {"ha": side, "va": "center"} | style
     ax.annotate(printable(text), at, offset, textcoords="offset points", **placed)
 
 
@@ -162,7 +162,7 @@ def finish(ax: Axes, title: str, *others: Axes, keys: Sequence[Any] = ()) -> Axe
         )
         for text in legend.get_texts():
             text.set(**SMALL)
-    heading = TEXT | {"fontsize": FONT + 1, "fontweight": "bold"}
+    heading: dict[str, Any] = TEXT | {"fontsize": FONT + 1, "fontweight": "bold"}
     ax.set_title(_wrapped(title, max(int(room / 6), 30)), loc="left", y=1, pad=8 + 12 * rows, **heading)
     return ax
 

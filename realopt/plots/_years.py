@@ -1,6 +1,6 @@
 """Figures over the project's life."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -48,12 +48,12 @@ def by_year(
         ax.plot(past["year"], past["mean"], "s-", color=style.INK, linewidth=1, markersize=4, label=name)
     banded = (ahead["p95"] - ahead["p05"] > 1e-9 * ahead["mean"].abs()).any()
     name = "Mean of paths" if banded else "In this case"
-    ax.plot(ahead["year"], ahead["mean"], label=name, **style.line(0) | {"markersize": 3})
+    ax.plot(ahead["year"], ahead["mean"], label=name, **style.line(0, markersize=3))
     if banded:
         band = ahead["year"], ahead["p05"], ahead["p95"]
         ax.fill_between(*band, color=style.BLUE, alpha=0.18, linewidth=0, label="90% of paths")
     if part.any():
-        hollow = {"color": style.INK, "markerfacecolor": "white", "markersize": 5}
+        hollow: dict[str, Any] = {"color": style.INK, "markerfacecolor": "white", "markersize": 5}
         ax.plot(rows["year"][part], rows["mean"][part], "o", label="Part of a year", **hollow)
     size, currency = scaled(rows["mean"], valuation["currency"])
     style.numbers(ax.yaxis, unit.format(currency=currency), 0.01 if "%" in unit else size)
@@ -76,7 +76,7 @@ def capacity(valuation: Valuation, *, ax: Axes | None = None) -> Axes:
     table, ax = pd.DataFrame(household["capacity"]).dropna(axis=1), style.axes(ax)
     for number, name in enumerate(("battery", "panels")):
         if name in table:
-            ax.plot(table["years"], table[name], label=name.title(), **style.line(number) | {"marker": ""})
+            ax.plot(table["years"], table[name], label=name.title(), **style.line(number, marker=""))
     style.numbers(ax.xaxis, "Years from the start")
     style.numbers(ax.yaxis, "Capacity (% of new)", 0.01)
     _from_zero(ax)

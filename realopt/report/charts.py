@@ -11,13 +11,16 @@ from realopt.study.valuation import Valuation
 
 _SIZE = (4.9, 3.5)  # two fit across a page, and one can be read on a phone
 _CAPTIONS = {
-    "margin_per_mw": "What the store adds to the site's sales, less purchases, as it fades. Reserve "
-    "is not counted.",
+    "margin_per_mw": "What the store adds to the site's sales, less purchases and its variable cost. "
+    "It fades, and reserve is not counted.",
     "capture_rate": "The mean price of the plant's possible output, over the baseload price.",
     "mean_price": "The mean price of each calendar year.",
     "capacity": "The store's usable energy, as it fades and is replaced.",
 }
-_LONE_STORE = " The history is that of a lone, unfaded store of the same duration, free of any grid limit."
+_LONE_STORE = (
+    " The history is that of a lone, unfaded store of the same duration, with perfect foresight and neither "
+    "a grid limit nor a variable cost."
+)
 
 
 class Chart(NamedTuple):

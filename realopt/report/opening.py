@@ -14,7 +14,7 @@ def sentences(result: Result, spec: Spec) -> list[str]:
     return [
         result["sentence"],
         _if_built_now(result, spec),
-        _of_waiting(result, spec) if "deferral" in result else _of_risk(result),
+        _of_waiting(result, spec) if spec.deferral and spec.deferral.years else _of_risk(result),
     ]
 
 
@@ -37,9 +37,10 @@ def _if_built_now(result: Result, spec: Spec) -> str:
     for part, name in (("storage", "storage"), ("reserve", "selling reserve")):
         if own := result.get(part):
             amount = money(abs(own["value"]), currency)
-            change = f"adds {amount}" if own["value"] >= 0 else f"takes away {amount}"
+            verb, outcome = ("adds", "make") if own["value"] >= 0 else ("takes away", "leave")
             whole = money(alternatives[f"with_{part}"]["npv"])
-            clauses.append(f"{name} {change}{_noise(own['value'], own['standard_error'])} to make {whole}")
+            noise = _noise(own["value"], own["standard_error"])
+            clauses.append(f"{name} {verb} {amount}{noise} to {outcome} {whole}")
     if retrofit := result.get("retrofit"):
         worth = retrofit["option_value"]
         adds = money(worth, currency) if worth else "nothing"
@@ -80,7 +81,7 @@ def _of_risk(result: Result) -> str:
     currency, alternatives = result["currency"], result["alternatives"]
     name = max(alternatives, key=lambda name: alternatives[name]["npv"])
     own = alternatives[name]
-    subject = f"{name.replace('_', ' ').capitalize()}, the" if len(alternatives) > 1 else "The"
+    subject = f"If built now {name.replace('_', ' ')}, the" if len(alternatives) > 1 else "The"
     if own["p95"] - own["p05"] > 1e-9 * abs(own["npv"]):
         return (
             f"{subject} NPV lies between {money(own['p05'])} and {money(own['p95'], currency)} on nine paths "

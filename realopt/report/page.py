@@ -1,5 +1,6 @@
 """The report: one page that needs no network."""
 
+import re
 from importlib import resources
 from typing import Any
 
@@ -42,21 +43,21 @@ def page(valuation: Valuation, turning: pd.DataFrame | None) -> str:
         "choices": tables.of_rows(figures.of_choices(result), ["Each choice", "Value"], size),
         "options": tables.of_rows(figures.of_options(result), ["Storage and waiting", "Value"], size),
         "alternatives": tables.of_rows(figures.of_alternatives(result), ["If built now", *names], size),
-        "lines": tables.of_rows(figures.of_lines(result), ["Present value", *names], size),
+        "lines": tables.of_rows(figures.of_lines(result), [f"Present value ({unit})", *names], size),
         "value_charts": charts.of_value(valuation),
         "year_charts": charts.of_years(valuation),
         "facts": tables.facts(result, spec),
         "by_year": tables.by_year(result),
         "assumptions": tables.of_assumptions(list(assumptions(result, spec))),
-        "case_file": tomli_w.dumps({"format": FORMAT} | result["case"]),
+        "case_file": _as_toml(result["case"]),
         "held": _HELD in result["case"].get("market", {}).values(),
     }
     if "search" in result:
-        content["search"] = tables.candidates(result["search"])
+        content["search"] = tables.candidates(result["search"], result["currency"])
     if "household" in details:
         content["sizings"] = tables.sizings(result)
     if rows := tables.additions(result.get("retrofit", {"by_year": []})):
-        content["retrofit"] = tables.of_rows(rows, ["Plant now, and storage", "NPV"], size)
+        content["retrofit"] = tables.of_rows(rows, ["Plant now, and storage", f"NPV ({unit})"], size)
     if "market" in details:
         content["quotes"], content["parameters"] = tables.of_market(details["market"], result["currency"])
     environment = jinja2.Environment(
@@ -67,6 +68,14 @@ def page(valuation: Valuation, turning: pd.DataFrame | None) -> str:
         lstrip_blocks=True,
     )
     return environment.from_string(_file("page.jinja")).render(content, css=Markup(_file("page.css")))
+
+
+def _as_toml(case: dict[str, Any]) -> str:
+    """Write the case with each list of numbers on one line."""
+    text = tomli_w.dumps({"format": FORMAT} | case)
+    return re.sub(
+        r"\[\n((?: +[-+.\de]+,\n)+) *\]", lambda found: f"[{' '.join(found[1].split())[:-1]}]", text
+    )
 
 
 def _shown(value: Any) -> Any:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from realopt.plots._labels import input_name, input_value, is_number, metric_name, rounded, words
+from realopt.plots._labels import input_label, input_value, is_number, metric_name, rounded, words
 from realopt.report.assumptions import Assumption
 from realopt.report.figures import Result, Row
 from realopt.report.opening import years
@@ -16,7 +16,6 @@ _BY_YEAR = {
     "capture_rate": ("Capture rate", "share"),
     "margin_per_mw": ("Store's margin ({currency} per MW)", "whole"),
     "cycles": ("Cycles", "whole"),
-    "capacity": ("Store's capacity", "share"),
 }
 _SIZINGS = {
     "peak_kw": ("Panels (kW)", "number"),
@@ -35,6 +34,7 @@ _POLICIES = {
     "intrinsic": "Intrinsic: the store follows the expected hourly curve.",
 }
 _MOST_CANDIDATES = 10
+_OF_A_CANDIDATE = ("value", "standard_error", "behind", "behind_standard_error")
 
 
 class Cell(NamedTuple):
@@ -103,7 +103,7 @@ def facts(result: Result, spec: Spec) -> list[tuple[str, str]]:
         )
     if spec.storage and spec.market and spec.market.applies_to == "price":
         found.append(("Dispatch", _POLICIES[spec.storage.policy]))
-    found.append(("The project's life", f"{years(spec.life_years)}, for a start on {spec.start} or later."))
+    found.append(("The project's life", f"{years(spec.life_years)}. Time is counted from {spec.start}."))
     if spec.storage and (life := details.get("storage_life")):
         found.append(("The store's life", _life(life, spec.storage.total_replacement_cost is not None)))
     if result["paths"] > 1:
@@ -123,22 +123,22 @@ def _quoted(shares: Mapping[str, float | None], quotes: Sequence[Mapping[str, An
 
 
 def _life(life: Mapping[str, Any], replaced: bool) -> str:
-    cycles = f"{life['mean_cycles']:,.0f} cycles in all."
-    if not life["probability_worn_out"]:
-        return f"It lasts as long as the project, with {cycles}"
-    low, middle, high = (
-        "the project's life" if span is None else years(round(span, 1))
-        for span in (life[f"p{percent}_years"] for percent in ("05", "50", "95"))
-    )
-    band = f" at the median, and from {low} to {high} on nine paths in ten" if low != high else ""
-    after = (
-        f"Replacements: {rounded(life['mean_replacements'], 2)} on average" if replaced else "It is retired"
-    )
-    return f"The first lasts for {middle}{band}. {after}, with {cycles}"
+    cycles, worn = f"Mean cycles over the project: {life['mean_cycles']:,.0f}.", life["probability_worn_out"]
+    if not worn:
+        return f"It lasts as long as the project. {cycles}"
+    low, middle, high = (life[f"p{percent}_years"] for percent in ("05", "50", "95"))
+    fate = "replaced" if replaced else "retired"
+    if middle is None:
+        return f"It is {fate} before the project ends on {worn:.0%} of paths. {cycles}"
+    band = "" if high is None or high == low else f" (from {low:.1f} to {high:.1f} on nine paths in ten)"
+    if high is None:
+        band = f" at the median, but outlasts the project on {1 - worn:.0%} of paths"
+    count = f" Mean replacements: {rounded(life['mean_replacements'], 2)}." if replaced else ""
+    return f"It is {fate} after {years(round(middle, 1))}{band}.{count} {cycles}"
 
 
-def candidates(search: Mapping[str, Any]) -> Table:
-    rows, inputs = search["table"], [key for key in search["table"][0] if key in search["best"]]
+def candidates(search: Mapping[str, Any], currency: str) -> Table:
+    rows, inputs = search["table"], [key for key in search["table"][0] if key not in _OF_A_CANDIDATE]
     form = _FORMS["whole"] if abs(rows[0]["value"]) >= 1e3 else "z.4f"
     body = [
         [Cell(input_value(key, row[key])) for key in inputs]
@@ -148,7 +148,11 @@ def candidates(search: Mapping[str, Any]) -> Table:
     ]
     lead = "is too close to call" if search["too_close_to_call"] else "is more than noise"
     note = f"The best {len(body)} of {len(rows)}. This report values the first, whose lead {lead}."
-    return Table([*map(input_name, inputs), metric_name(search["metric"]), "Behind the best"], body, note)
+    return Table(
+        [*(input_label(key, currency) for key in inputs), metric_name(search["metric"]), "Behind the best"],
+        body,
+        note,
+    )
 
 
 def sizings(result: Result) -> Table:

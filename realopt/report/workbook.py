@@ -61,7 +61,9 @@ class _Sheet:
         cells = []
         for column, value in enumerate(values, 1):
             cell = self.cells.cell(self.row, column)
-            if isinstance(value, str):
+            if isinstance(value, int) and abs(value) >= 1e15:  # such as a seed, which Excel would round
+                cell.value = str(value)
+            elif isinstance(value, str):
                 cell.value = printable(value)
                 # The prefix keeps it text also when someone edits the cell.
                 cell.data_type, cell.quotePrefix = "s", value.lstrip().startswith(("=", "+", "-", "@"))
@@ -94,9 +96,8 @@ def _summary(sheet: _Sheet, result: Mapping[str, Any], spec: Spec) -> None:
     for sentence in opening.sentences(result, spec):
         sheet.paragraph(sentence)
     sheet.heading(["This run"])
-    for key in ("decision", "too_close_to_call", "currency", "paths", "seed", "version"):
-        value = figures.action(result[key], result) if key == "decision" else result[key]
-        sheet.add([words(key), str(value) if key == "seed" and value >= 1e15 else value])
+    for key in ("too_close_to_call", "currency", "paths", "seed", "version"):
+        sheet.add([words(key), result[key]])
     names, errors = [words(name) for name in result["alternatives"]], result["paths"] > 1
     _figures(sheet, "If built now", names, figures.of_alternatives(result), errors)
     _figures(sheet, "Each choice", ["Value"], figures.of_choices(result), errors)

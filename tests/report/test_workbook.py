@@ -1,0 +1,63 @@
+import io
+import math
+
+import openpyxl
+import pytest
+import study_support as study
+from report_support import CASES, HOSTILE, valued
+
+import realopt as ro
+from realopt.report.workbook import workbook, write_workbook
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def opened(kind):
+    return openpyxl.load_workbook(io.BytesIO(workbook(ro.Valuation(valued(kind).to_dict()))))
+
+
+def rows(sheet):
+    return {row[0]: row[1:] for row in sheet.values if row[0]}
+
+
+@pytest.mark.parametrize("kind", CASES)
+def test_the_discounted_rows_add_up_to_the_npv(kind):
+    book = opened(kind)
+    for name, npv in valued(kind).table["npv"].items():
+        own = rows(book[name.replace("_", " ").capitalize()])
+        present = [sum(values[1:]) for label, values in own.items() if label.startswith("Present value")]
+        assert [sum(present), own["NPV"][0], own["NPV so far"][-1]] == pytest.approx([npv] * 3, rel=1e-9)
+        assert pytest.approx(npv) in rows(book["Summary"])["NPV"]
+
+
+def test_each_year_is_discounted_as_by_hand(tmp_path):
+    write_workbook(valued("plant"), tmp_path / "book.xlsx")
+    sheet = openpyxl.load_workbook(tmp_path / "book.xlsx")["Without storage"]
+    own = rows(sheet)
+    assert own["Discounted to the start"][1:] == tuple(range(2026, 2036))
+    assert own["Plant sales"] == pytest.approx([500_000, *[50_000] * 10])
+    by_hand = [50_000 * study.annuity(study.RATE, year, year + 1) for year in range(10)]
+    assert own["Present value: Plant sales"][1:] == pytest.approx(by_hand)
+    assert sheet["C3"].number_format == "#,##0"
+
+
+def test_a_loan_is_in_the_accounts_but_not_in_the_npv():
+    own = rows(opened("financed")["With storage"])
+    assert own["Principal"][0] == pytest.approx(-0.6 * 500_000)
+    assert "Present value: Income tax" in own and "Present value: Interest" not in own
+    assert own["Present value: Salvage"][-1] == pytest.approx(10_000 * math.exp(-10 * study.RATE))
+
+
+def test_names_are_never_formulas():
+    book = opened("hostile")
+    assert book["Summary"]["A1"].value == HOSTILE and rows(book["Assumptions"])["name"][0] == HOSTILE
+    assert any(label.startswith(HOSTILE) for label in rows(book["Without storage"]))
+    assert {cell.data_type for sheet in book for row in sheet for cell in row} <= {"s", "n", "b"}
+
+
+def test_the_assumptions_hold_defaults_and_quotes_as_numbers():
+    own = rows(opened("flagship")["Assumptions"])
+    assert own["storage.investment"][:2] == (9e6, "stated") and own["storage.max_soc"][:2] == (1, "default")
+    assert own["simulation.paths"][:2] == (40, "this run")
+    quotes = ro.load_market("spain").forward_curve.quotes
+    assert [own[contract][0] for contract in quotes["contract"]] == list(quotes["price"])

@@ -1,7 +1,7 @@
 """Several cases valued on the same random numbers, sharing what they can."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from realopt.assets.project import Build
 from realopt.assets.tables import Costs
 from realopt.market.paths import chunked
 from realopt.study import result
+from realopt.study.by_hour import revenue_by_hour
 from realopt.study.case import Case
 from realopt.study.conditional import obstacle
 from realopt.study.decision import Decision
@@ -48,7 +49,7 @@ class Study:
     run: Runner
     warned: set[str] | None = field(default_factory=set)  # None to give no warnings
     fitted: Fitted = field(default_factory=dict)
-    shows_irr: bool = False
+    whole: bool = False  # whether the valuations are shown with all their figures
 
     def __post_init__(self) -> None:
         if self.paths is not None:
@@ -69,13 +70,13 @@ class Study:
             paths, seed = int(self.paths or own.paths), int(own.seed if self.seed is None else self.seed)
             try:
                 found = _value_together(
-                    together, paths, seed, self.run.part(share / len(batches)), self.fitted
+                    together, paths, seed, replace(self, run=self.run.part(share / len(batches)))
                 )
             except InputError as error:
                 raise InputError(f"{together[0]._source}: {error}".removeprefix("the case: ")) from None
             valuations.update(zip(batch, found, strict=True))
         for caveat in (text for valuation in valuations.values() for text in valuation._result["warnings"]):
-            wanted = self.shows_irr or not caveat.startswith(IRR_CAVEAT)
+            wanted = self.whole or not caveat.startswith(IRR_CAVEAT)
             if wanted and self.warned is not None and caveat not in self.warned:
                 self.warned.add(caveat)
                 warn(caveat)
@@ -92,15 +93,13 @@ def physical(spec: Spec) -> str:
     return repr((spec.model_dump(exclude=_MONEY | {"market": True}), dict(market), replaced, held))
 
 
-def _value_together(
-    cases: Sequence[Case], paths: int, seed: int, run: Runner, fitted: Fitted
-) -> list[Valuation]:
-    first = cases[0]._spec
+def _value_together(cases: Sequence[Case], paths: int, seed: int, study: Study) -> list[Valuation]:
+    first, run = cases[0]._spec, study.run
     if first.household:
         return [_value_household(case, seed, run) for case in cases]
     _check_size(cases, paths)
     with caveats() as shared:
-        setting = setting_of(first, paths, seed, fitted)
+        setting = setting_of(first, paths, seed, study.fitted)
         for case in cases:
             result.check_method(case._spec, setting)
         accounts = [
@@ -119,6 +118,8 @@ def _value_together(
     for case, books, own in zip(cases, accounts, totals, strict=True):
         with caveats() as texts:
             figures = result.of_tally(case._spec, setting, books, own.whole())
+        if first.reserve and study.whole:
+            figures["details"]["revenue_by_hour"] = revenue_by_hour(setting)
         valuations.append(assembled(case, setting.paths, seed, figures, shared + texts, setting.outlook))
     return valuations
 

@@ -127,7 +127,7 @@ def sensitivities(
         ]
         cases = [case, *(case.with_changes({key: value}) for key, value in moves)]
         _warn_of_free_size(cases, [dict(moves)])
-        study = replace(study, shows_irr=any(metric.endswith("irr") for metric in metrics))
+        study = replace(study, whole=any(metric.endswith("irr") for metric in metrics))
         base, *moved = study.value([without_options(own, metrics) for own in cases])
     rows = []
     for key in inputs:

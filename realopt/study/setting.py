@@ -144,7 +144,10 @@ def _by_calendar(series: pd.Series, index: pd.DatetimeIndex) -> pd.Series:
     if len(hourly) < 24:
         raise InputError(f"reserve.file has no {series.name} for some hours of the day. Give whole days.")
     monthly = series.groupby(24 * series.index.month + series.index.hour).mean()
-    values = series.reindex(index, method="ffill", tolerance=pd.Timedelta(minutes=59))
+    # Rows that are finer than the steps are averaged, and coarser ones hold for the rest of their hour.
+    inside = series[(series.index >= index[0]) & (series.index < index[-1] + (index[-1] - index[-2]))]
+    own = inside.groupby(index[index.searchsorted(inside.index, side="right") - 1]).mean()
+    values = own.reindex(index, method="ffill", tolerance=pd.Timedelta(minutes=59))
     for means, key in ((monthly, 24 * index.month + index.hour), (hourly, index.hour)):
         values = values.fillna(pd.Series(means.reindex(key).to_numpy(), index))
     return values

@@ -39,7 +39,7 @@ def value(
     with runner(scheduler, progress) as run:
         study = Study(paths, seed, run)
         if case._spec.search is None:
-            return replace(study, shows_irr=True).value([case])[0]
+            return replace(study, whole=True).value([case])[0]
         found = searched(case, case._spec.search.grid, case._spec.search.metric, study)
     result = found.valuation.to_dict()
     for caveat in result["warnings"]:

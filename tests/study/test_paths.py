@@ -187,3 +187,39 @@ def test_stated_standard_errors_match_the_spread_across_seeds():
         stated = np.sqrt(np.mean([run._error(key) ** 2 for run in runs]))
         # The standard deviation of 40 draws is itself uncertain by 11%.
         assert np.std([run[key] for run in runs], ddof=1) == pytest.approx(stated, rel=0.35), key
+
+
+def test_reserve_revenue_by_hour_adds_up_to_the_flows_and_averages_finer_rows(tmp_path):
+    history("2023-01-01", "2023-01-31").to_csv(tmp_path / "history.csv")
+    quarters = history("2023-01-01", "2023-01-31", freq="15min").index
+    pd.Series(np.where(quarters.minute, 12, 0), quarters, name="up_availability_price").to_csv(
+        tmp_path / "up.csv"
+    )
+    results = [
+        ro.value(
+            replay(tmp_path / "history.csv", {"life_years": 1 / 12, "discount.rate": 0, "reserve": reserve})
+        )
+        for reserve in (
+            {"duration_hours": 1, "file": tmp_path / "up.csv", "sampled_days": 1},
+            {"duration_hours": 1, "up_availability_price": 9},
+        )
+    ]
+    assert results[0]["reserve.value"] == pytest.approx(results[1]["reserve.value"])
+    day = pd.DataFrame(results[0]["details.revenue_by_hour"]).set_index("hour").sum()
+    assert 31 * (day.sum() - 2 * day["purchases"]) == pytest.approx(results[0]["with_reserve.npv"])
+
+
+def test_six_household_metrics_move_with_seven_inputs():
+    costs = ["panels.cost_per_kw", "battery.cost_per_kwh", "operating_cost_share"]
+    prices = ["tariff.import_per_kwh", "tariff.export_per_kwh"]
+    inputs = ["life_years", "discount.rate", *(f"household.{key}" for key in costs + prices)]
+    metrics = [
+        f"with_storage.{name}" for name in ("npv", "irr", "payback_years", "life_cycle_cost", "lcoe", "lcos")
+    ]
+    table = (
+        ro.sensitivities("callejo-2024", inputs, metrics=metrics).set_index(["input", "metric"]).sort_index()
+    )
+    assert len(table) == 7 * 6 * 5 and table["result"].notna().all()
+    # The tariff changes what is saved, and no cost.
+    assert (table["change"]["household.tariff.import_per_kwh", "with_storage.lcoe"] == 0).all()
+    assert table["result"]["household.tariff.import_per_kwh", "with_storage.npv"].is_monotonic_increasing

@@ -57,7 +57,7 @@ def decision_map(
     worded = max(len(across), len(up)) <= _MOST_WORDED
     shown = next((column for column in _SHOWN if column in table), None) if worded else None
     size, unit = scaled(table[shown] if shown else 0, currency)
-    figures = table[shown].to_numpy() / size if shown else np.zeros(0)
+    figures = table[shown].to_numpy(float) / size if shown else np.zeros(0)
     names = {decision: cell[0] for decision, cell in _CELLS.items()}
     if "npv_without_storage" in table and "npv_with_storage" not in table:
         names["build_without_storage"] = "Build"
@@ -65,13 +65,16 @@ def decision_map(
     ax = style.axes(ax, "")
     for place, (column, row, decision) in enumerate(zip(columns, rows, table["decision"], strict=True)):
         corner, tint = (column - 0.5, row - 0.5), _CELLS[decision][1]
-        ax.add_artist(Rectangle(corner, 1, 1, facecolor=tint, edgecolor="white", linewidth=1 + worded))
+        ax.add_artist(Rectangle(corner, 1, 1, facecolor=tint, linewidth=0))
         if close[place]:
             ax.add_artist(Rectangle(corner, 1, 1, **_CLOSE))
         if worded:
-            figure = f"\n{figures[place]:z,.{decimals(figures)}f}".replace("-", "−") if shown else ""
+            known = shown and np.isfinite(figures[place])
+            figure = f"\n{figures[place]:z,.{decimals(figures)}f}".replace("-", "−") if known else ""
             box = {"facecolor": tint, "edgecolor": "none", "pad": 1.5}
             style.note(ax, names[decision] + "?" * int(close[place]) + figure, (column, row), bbox=box)
+    ax.vlines(np.arange(0.5, len(across) - 1), -0.5, len(up) - 0.5, "white", linewidth=1 + worded)
+    ax.hlines(np.arange(0.5, len(up) - 1), -0.5, len(across) - 0.5, "white", linewidth=1 + worded)
     keys: list[Any] = []
     for decision in () if worded else (decision for decision in _CELLS if decision in set(table["decision"])):
         (_, tint, marker), own = _CELLS[decision], (table["decision"] == decision).to_numpy()

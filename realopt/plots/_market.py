@@ -84,7 +84,7 @@ def price_fan(
     else:
         style.numbers(ax.xaxis, "Years from today")
         style.numbers(ax.yaxis, "Value (in the units of the process)")
-    return style.finish(ax, f"{table.shape[1]:,} simulated paths")
+    return style.finish(ax, f"{table.shape[1]:,} simulated path" + "s" * (table.shape[1] > 1))
 
 
 def _checked(table: pd.DataFrame) -> pd.DataFrame:

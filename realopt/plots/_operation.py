@@ -78,7 +78,10 @@ def dispatch(
     right = style.twin(ax)
     column, name = ("stored_mwh", "Stored energy") if prices is None else ("prices", "Price")
     moments = frame.index + pd.to_timedelta(frame["hours"].to_numpy() * (1 if prices is None else 0.5), "h")
-    right.plot(moments, frame[column], color=style.INK, linewidth=1.1, label=f"{name} (right)")
+    after_gap = np.flatnonzero(np.diff(moments) > pd.Timedelta(hours=1.5 * frame["hours"].max())) + 1
+    breaks = np.insert(np.arange(len(frame)), after_gap, after_gap)
+    values = np.insert(frame[column].to_numpy(), after_gap, np.nan)
+    right.plot(moments[breaks], values, color=style.INK, linewidth=1.1, label=f"{name} (right)")
     style.numbers(right.yaxis, f"{name} ({'MWh' if prices is None else 'per MWh'})")
     style.numbers(ax.yaxis, "Power (MW)")
     _one_above_the_other(ax, right)

@@ -176,6 +176,13 @@ def test_a_week_with_a_change_of_the_clock_has_167_hours():
     assert len(ax.figure.axes[1].lines[0].get_ydata()) == 167
 
 
+def test_no_price_is_drawn_across_a_missing_day():
+    prices = two_prices().drop(two_prices()["2025-03-26":"2025-03-26"].index)
+    with pytest.warns(ro.DataWarning, match="gap"):
+        ax = plots.dispatch(ro.dispatch(STORE, prices), prices=prices)
+    assert list(np.flatnonzero(np.isnan(ax.figure.axes[1].lines[0].get_ydata()))) == [24]
+
+
 def test_cash_flows_and_costs_are_those_worked_out_by_hand():
     net = line(plots.cash_flows(valued("plant")), "Net").get_ydata()
     assert list(net) == pytest.approx([50_000 - 300_000, *[50_000] * 9])

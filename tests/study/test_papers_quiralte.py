@@ -20,8 +20,8 @@ def her_file(folder, *columns):
 
 
 def one_month_on(path, *, replay):
-    """Return the case as its comments say to change it, with every day solved."""
-    changes = {"life_years": 1 / 12, "reserve.file": path, "reserve.sampled_days": 31}
+    """Return the case as its comments say to change it."""
+    changes = {"life_years": 1 / 12, "reserve.file": path}
     changes |= dict.fromkeys(f"reserve.{key}" for key in STATED)
     if replay:
         changes |= {"market.replay": path, "market.tz": "Europe/Madrid"}
@@ -67,7 +67,7 @@ def test_her_file_replayed_equals_dispatch_on_its_columns(tmp_path):
 
 
 def test_one_day_of_her_file_stands_for_every_day_of_a_simulated_market(tmp_path):
-    case = ro.load_case("quiralte-2025").with_changes({"life_years": 1 / 12, "reserve.sampled_days": 31})
+    case = ro.load_case("quiralte-2025").with_changes({"life_years": 1 / 12})
     availability, activation, called, demand = (case[f"reserve.{key}"] for key in STATED)
     path = her_file(tmp_path, 50, 0.5, demand, availability, activation, called)
     from_file = ro.value(one_month_on(path, replay=False), paths=4)

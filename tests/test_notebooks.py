@@ -1,0 +1,53 @@
+"""The notebooks run in an empty folder, and are saved fit to read."""
+
+import re
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
+each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+
+
+def code_cells(notebook):
+    return [cell for cell in notebook.cells if cell.cell_type == "code"]
+
+
+def outputs(notebook):
+    return [output for cell in code_cells(notebook) for output in cell.outputs]
+
+
+def figures(notebook):
+    return sum("image/png" in output.get("data", {}) for output in outputs(notebook))
+
+
+def stderr(notebook):
+    return "".join(output.text for output in outputs(notebook) if output.get("name") == "stderr")
+
+
+def test_there_are_eight_notebooks():
+    assert len(NOTEBOOKS) == 8
+
+
+@each_notebook
+def test_a_notebook_runs_without_data_and_draws_the_figures_that_it_was_saved_with(
+    path, tmp_path, monkeypatch
+):
+    monkeypatch.delenv("MPLBACKEND", raising=False)  # so that the kernel shows figures inline
+    notebook = nbformat.read(path, as_version=4)
+    saved = figures(notebook)
+    NotebookClient(notebook, timeout=600).execute(cwd=tmp_path)
+    assert figures(notebook) == saved > 0
+    assert set(re.findall(r"\w+Warning", stderr(notebook))) <= {"DataWarning"}
+    assert not list(tmp_path.iterdir())
+
+
+@each_notebook
+def test_a_notebook_is_saved_from_one_clean_run_and_uses_only_public_names(path):
+    notebook = nbformat.read(path, as_version=4)
+    cells = code_cells(notebook)
+    assert [cell.execution_count for cell in cells] == list(range(1, len(cells) + 1))
+    assert all(line.startswith("DataWarning: ") for line in stderr(notebook).splitlines())
+    assert not re.search(r"\._[a-z]|(from|import) realopt\.", "\n".join(cell.source for cell in cells))

@@ -108,32 +108,47 @@ def _steps(frame: pd.DataFrame, values: pd.Series) -> tuple[Any, Floats]:
     return np.column_stack([starts, ends, ends]).ravel(), np.column_stack([values, values, joined]).ravel()
 
 
-def revenue_by_hour(schedule: Schedule, *, prices: pd.Series | None = None, ax: Axes | None = None) -> Axes:
+def revenue_by_hour(
+    result: Schedule | Valuation, *, prices: pd.Series | None = None, ax: Axes | None = None
+) -> Axes:
     """Draw what each source earns, and what is bought, in each hour of the mean day.
 
-    ``prices`` are those that were dispatched on. A schedule with reserve does not need them.
+    ``prices`` are those that a schedule was dispatched on. With reserve they are not needed.
     """
-    style.expect(schedule, Schedule, "revenue_by_hour", _SCHEDULE)
-    frame = schedule.frame
-    if "sales" in frame:
-        earned = frame[["sales", "reserve_availability", "reserve_activation"]]
-        earned = earned.assign(purchases=-frame["purchases"]).rename(columns={"sales": "spot_sales"})
+    what = f"{_SCHEDULE}, or the valuation of a case with reserve"
+    style.expect(result, (Schedule, Valuation), "revenue_by_hour", what)
+    if isinstance(result, Schedule):
+        index, currency = result.frame.index, "currency"
+        table = _earned(result, prices).groupby(index.hour).sum() / len(days_of(index))
+    elif rows := result._result["details"].get("revenue_by_hour"):
+        table, currency = _by_source(pd.DataFrame(rows).set_index("hour")), result._result["currency"]
     else:
-        worth = _on_steps("prices", prices, frame.index) * _step_hours(frame.index)
-        sold, bought = frame["net_export_mw"].clip(lower=0), frame["net_export_mw"].clip(upper=0)
-        if not np.isclose(worth @ (sold + bought), schedule.sales - schedule.purchases, rtol=1e-4, atol=0.01):
-            raise InputError("These prices do not give the schedule's margin. Pass those of its dispatch.")
-        stored = np.minimum(frame["discharge_mw"], sold)
-        powers = {"storage_sales": stored, "plant_sales": sold - stored, "purchases": bought}
-        earned = pd.DataFrame(powers).mul(worth, axis=0)
-    table = earned.groupby(frame.index.hour).sum() / len(days_of(frame.index))
+        raise InputError(f"This valuation has no revenue by hour. plots.revenue_by_hour draws {what}.")
     table = table.loc[:, table.abs().max() >= 1e-9 * table.abs().max().max()]
     ax = style.axes(ax)
     style.stacked(ax, table.index + 0.5, {words(name): table[name] for name in table})
     style.numbers(ax.xaxis, "Hour of the day")
     ax.set(xlim=(0, 24), xticks=range(0, 25, 3))
-    style.numbers(ax.yaxis, "Revenue on a mean day (currency)")
+    style.numbers(ax.yaxis, f"Revenue on a mean day ({currency})")
     return style.finish(ax, "Revenue by source and hour")
+
+
+def _by_source(frame: pd.DataFrame) -> pd.DataFrame:
+    earned = frame[["sales", "reserve_availability", "reserve_activation"]]
+    return earned.assign(purchases=-frame["purchases"]).rename(columns={"sales": "spot_sales"})
+
+
+def _earned(schedule: Schedule, prices: pd.Series | None) -> pd.DataFrame:
+    frame = schedule.frame
+    if "sales" in frame:
+        return _by_source(frame)
+    worth = _on_steps("prices", prices, frame.index) * _step_hours(frame.index)
+    sold, bought = frame["net_export_mw"].clip(lower=0), frame["net_export_mw"].clip(upper=0)
+    if not np.isclose(worth @ (sold + bought), schedule.sales - schedule.purchases, rtol=1e-4, atol=0.01):
+        raise InputError("These prices do not give the schedule's margin. Pass those of its dispatch.")
+    stored = np.minimum(frame["discharge_mw"], sold)
+    powers = {"storage_sales": stored, "plant_sales": sold - stored, "purchases": bought}
+    return pd.DataFrame(powers).mul(worth, axis=0)
 
 
 def production_split(

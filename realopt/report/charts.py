@@ -53,6 +53,11 @@ def of_value(valuation: Valuation) -> list[Chart]:
             "Under the line it is best to wait, or in the last year not to build.",
         ),
         (plots.lcoe, table["lcoe"].notna().any(), "Discounted costs over discounted energy, before tax."),
+        (
+            plots.revenue_by_hour,
+            "revenue_by_hour" in result["details"],
+            "With reserve, on the first path in its first year, before any fade.",
+        ),
         (plots.production_split, "household" in result["details"], "The panels' output in a mean year."),
     ]
     charts = [_chart(draw, valuation, caption) for draw, has, caption in wanted if has]

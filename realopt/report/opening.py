@@ -72,8 +72,8 @@ def _of_waiting(result: Result, spec: Spec) -> str:
         return f"{adds}, all of it {later}, and none from learning."
     noise = _noise(learning, own["flexibility_standard_error"])
     return (
-        f"{adds}: {money(premium - learning, currency)} {later}, and {money(learning, currency)}{noise} "
-        f"{learned}."
+        f"{adds}: {money(premium - learning, currency, beside=premium)} {later}, "
+        f"and {money(learning, currency, beside=premium)}{noise} {learned}."
     )
 
 

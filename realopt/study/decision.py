@@ -110,9 +110,20 @@ class Decision:
         return best_or_fixed(self.engine, self.estimator, menu) if menu else self._nothing
 
     @cached_property
+    def _waiting_for_one(self) -> dict[str, Timed]:
+        return {name: self._wait_for([name]) for name in self.spec.alternatives}
+
+    @cached_property
     def _waiting(self) -> Timed:
-        """The best policy that does not build today."""
-        return self._wait_for(self._offered)
+        """The best policy that does not build today. It is never worse than one with fewer choices."""
+        if len(self._offered) == 1:
+            return self._waiting_for_one[self._offered[0]]
+        best = self._wait_for(self._offered)
+        for name, narrow in self._waiting_for_one.items():
+            if self.estimator.mean(narrow.values) > self.estimator.mean(best.values):
+                acted = narrow.acted * (np.array(self._offered) == name)
+                best = Timed(narrow.values, acted, best.trigger)
+        return best
 
     def _best(self, *candidates: Floats) -> Floats:
         return max(candidates, key=self.estimator.mean)
@@ -146,9 +157,8 @@ class Decision:
         stays = planned is now
         builds_now = value is now and bool(self.estimator.mean(now) > 0)
         each = {
-            name: self._best(self._nothing.values, fixed(Build(name)), self._wait_for([name]).values)
-            for name in spec.alternatives
-            if len(self._offered) > 1
+            name: self._best(self._nothing.values, fixed(Build(name)), later.values)
+            for name, later in self._waiting_for_one.items()
         }
         return {
             **self.figure(value, error="standard_error"),
@@ -158,9 +168,7 @@ class Decision:
             **self.figure(value - planned, "flexibility"),
             "best_fixed_year": (0.0 if self.estimator.mean(now) > 0 else None) if stays else plan.month / 12,
             "best_fixed_alternative": (plan.alternative if self.estimator.mean(planned) > 0 else None),
-            "alternatives": {
-                name: self.figure(each.get(name, value), error="standard_error") for name in spec.alternatives
-            },
+            "alternatives": {name: self.figure(own, error="standard_error") for name, own in each.items()},
             "by_year": self._by_year(builds_now),
         }
 

@@ -1,6 +1,7 @@
 """A result in plain words."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,7 +15,7 @@ DECISIONS = {
     "build_with_reserve": ("Build now, with storage, and sell reserve", "building and selling reserve"),
     "build_now_add_storage_later": (
         "Build the plant now, and add storage later if it pays",
-        "adding storage later",
+        "building now and adding storage later",
     ),
     "wait": ("Wait", "waiting"),
     "do_not_build": ("Do not build", "not building"),
@@ -28,11 +29,10 @@ _POLICIES = {
 }
 
 
-def money(amount: float | None, currency: str = "") -> str:
-    """Write an amount for a sentence: in millions from one million up, and else whole."""
-    if amount is None or not math.isfinite(amount):
-        return "an unknown amount"
-    text = f"{amount / 1e6:,.2f} million" if abs(amount) >= 1e6 else f"{round(amount):,}"
+def money(amount: float, currency: str = "", *, beside: float = 0) -> str:
+    """Write an amount for a sentence: in millions if it, or the one ``beside`` it, is a million or more."""
+    in_millions = max(abs(amount), abs(beside)) >= 1e6 and abs(amount) >= 1e4
+    text = f"{amount / 1e6:,.2f} million" if in_millions else f"{round(amount):,}"
     return f"{text} {currency}".rstrip()
 
 
@@ -40,9 +40,11 @@ def sentence(result: Mapping[str, Any]) -> str:
     """Return the decision and its reason in one sentence."""
     currency, lead, error = result["currency"], result["lead"], result["lead_standard_error"]
     action, rival = DECISIONS[result["decision"]][0], DECISIONS[result["runner_up"]][1]
-    if len(result["alternatives"]) == 1 and "without_storage" in result["alternatives"]:
-        action, rival = action.replace(", without storage", ""), rival.replace(" without storage", "")
-    noise = f" (standard error {money(error)})" if error != 0 else ""
+    if len(result["alternatives"]) == 1:
+        action, rival = action.partition(",")[0], re.sub(r" with(out)? storage", " now", rival)
+    noise = f" (standard error {money(error, beside=lead)})" if error > 0 else ""
+    if math.isnan(error):
+        return f"{action}, but there are too few paths to tell that from {rival}."
     if result["too_close_to_call"]:
         gap = money(abs(lead), currency)
         return f"{action}, but it is too close to call: that and {rival} differ by only {gap}{noise}."

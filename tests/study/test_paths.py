@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from study_support import RATE, annuity, case, history, short_flagship
 
 import realopt as ro
@@ -205,6 +206,7 @@ def test_reserve_revenue_by_hour_adds_up_to_the_flows_and_averages_finer_rows(tm
         )
     ]
     assert results[0]["reserve.value"] == pytest.approx(results[1]["reserve.value"])
+    assert "EUR" in ro.plots.revenue_by_hour(results[0], ax=Figure().subplots()).get_ylabel()
     day = pd.DataFrame(results[0]["details.revenue_by_hour"]).set_index("hour").sum()
     assert 31 * (day.sum() - 2 * day["purchases"]) == pytest.approx(results[0]["with_reserve.npv"])
 

@@ -164,6 +164,7 @@ def test_the_figures_of_waiting_are_ordered_and_add_up():
     assert (
         deferral["value"] >= deferral["best_fixed_start"] >= deferral["invest_now"] == pytest.approx(best_now)
     )
+    assert deferral["value"] >= max(own["value"] for own in deferral["alternatives"].values())
     assert deferral["waiting_premium"] == pytest.approx(deferral["value"] - deferral["invest_now"])
     assert deferral["flexibility"] == pytest.approx(deferral["value"] - deferral["best_fixed_start"])
     assert valuation["storage.value"] == pytest.approx(

@@ -89,20 +89,37 @@ def year_ahead(data: Path, futures: pd.DataFrame | None) -> None:
     )
 
 
-def across_midnight(data: Path) -> None:
-    rows = []
-    for name, history in single_years(data):
-        if name.startswith(("Deutschland", "Frankreich", "Spain 2023", "Spain 2025")):
-            simulated = ro.calibrate(history).simulate(paths=100, years=1, seed=1, antithetic=True).prices
-            gains = [
-                np.sum(ro.dispatch(store(hours), prices, horizon="all").margin)
-                / np.sum(ro.dispatch(store(hours), prices).margin)
-                for hours in (4, 8)
-                for prices in (history["price"], simulated)
-            ]
-            rows.append([name, *(f"{gain - 1:.1%}" for gain in gains)])
-    header = ["Fitted on", "4 h, real", "4 h, simulated", "8 h, real", "8 h, simulated"]
-    show("What planning a whole year at once adds to daily dispatch", header, rows)
+def policies(data: Path) -> None:
+    """Set two policies against perfect foresight day by day, on real and on simulated prices."""
+    chosen = (
+        "Deutschland",
+        "Frankreich",
+        "Polen",
+        "Schweden",
+        "Italien",
+        "Spain 2023",
+        "Spain 2024",
+        "Spain 2025",
+    )
+    markets = [
+        (name, ro.calibrate(past), past) for name, past in single_years(data) if name.startswith(chosen)
+    ]
+    markets.append(("The ready `spain`, against 2025", ro.load_market("spain"), markets[-1][2]))
+    carried, forecast = [], []
+    for name, market, history in markets:
+        both = history["price"], market.simulate(paths=60, years=1, seed=1, antithetic=True).prices
+        carried.append([name])
+        forecast.append([name])
+        for battery in map(store, (2, 4, 8)):
+            daily, whole, planned = (
+                np.array([np.sum(ro.dispatch(battery, prices, **policy).margin) for prices in both])
+                for policy in ({}, {"horizon": "all"}, {"foresight": "forecast"})
+            )
+            carried[-1].append(" / ".join(f"{gain:.1%}" for gain in whole / daily - 1))
+            forecast[-1].append(" / ".join(f"{share:.3f}" for share in planned / daily))
+    header = ["Fitted on", "2 h", "4 h", "8 h"]
+    show("What planning a whole year at once adds to daily dispatch: real / simulated", header, carried)
+    show("The forecast policy's share of perfect foresight: real / simulated", header, forecast)
 
 
 def volatility(data: Path, futures: pd.DataFrame) -> None:
@@ -164,7 +181,7 @@ def main() -> None:
     in_sample(data)
     year_ahead(data, futures)
     year_ahead(data, None)
-    across_midnight(data)
+    policies(data)
     volatility(data, futures)
     repricing(data)
 

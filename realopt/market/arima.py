@@ -8,9 +8,9 @@ import pandas as pd
 
 from realopt._base.arrays import Floats, Ints
 from realopt._base.errors import InputError
-from realopt.market.local_days import YEAR_DAYS
+from realopt.market.local_days import YEAR_DAYS, harmonics
 from realopt.market.observations import observed
-from realopt.market.process import harmonics, time_of_year
+from realopt.market.process import time_of_year
 
 STEPS_PER_YEAR = {"day": YEAR_DAYS, "week": YEAR_DAYS / 7, "month": 12.0}
 TRANSFORMS = ("none", "log", "asinh")

@@ -1,6 +1,7 @@
 """Fitting a market's four parts to a history and its futures."""
 
 import datetime as dt
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 
 from realopt._base.arrays import Floats
 from realopt._base.errors import InputError, warn
+from realopt.market import steering
 from realopt.market.daily import fit_daily
 from realopt.market.day_types import fit_hours
 from realopt.market.history import History, whole_days
@@ -66,7 +68,10 @@ def fit_market(
         hours=fit_hours(days),
     )
     record, lowered = _with_floor_under_curve(record)
-    record = _with_wind_capture(_with_low_prices_of(days.last_year(), record))
+    record = _with_hours(record, softness=_USUAL_SOFTNESS)
+    for matched in (_with_midnights_of, _with_roughness_of, _with_peaks_of, _with_low_prices_of):
+        record = matched(days.last_year(), record)
+    record = _with_wind_capture(record)
     caveats = thin + unconverged + lowered + lasting.caveats
     diagnostics = record.diagnostics.model_copy(update={"caveats": (*caveats, lasting.spread_note)})
     market = Market(record.model_copy(update={"diagnostics": diagnostics}))
@@ -160,8 +165,7 @@ def _with_low_prices_of(recent: History, record: Calibration) -> Calibration:
     model = Market(record.model_copy(update={"quotes": ()}))._model
 
     def with_bend(knee: float, softness: float) -> Calibration:
-        hours = record.hours.model_copy(update={"knee": rounded(knee, 2), "softness": rounded(softness, 2)})
-        return record.model_copy(update={"hours": hours})
+        return _with_hours(record, knee=rounded(knee, 2), softness=rounded(softness, 2))
 
     def simulated(knee: float, softness: float) -> tuple[float, float]:
         bent = replace(model, record=with_bend(knee, softness))
@@ -185,6 +189,77 @@ def _with_low_prices_of(recent: History, record: Calibration) -> Calibration:
     return with_bend(knee, softness)
 
 
+def _with_midnights_of(recent: History, record: Calibration) -> Calibration:
+    """Join the days so closely that the price's jump at midnight varies as little as it did."""
+    jumps = (recent.prices[1:, 0] - recent.prices[:-1, -1])[np.diff(recent.dates).astype(int) == 1]
+    if not len(jumps):
+        return record
+
+    def scatter(jumps: Floats) -> float:
+        return np.abs(jumps - np.median(jumps)).mean()
+
+    def simulated(share: float) -> float:
+        year = _first_year(_with_hours(_calm(record), joining=share))
+        return scatter(year.trial.midnight_jumps(year.width, year.tilt))
+
+    return _with_hours(record, joining=_matching(scatter(jumps), simulated, [1, 0.85, 0.7, 0.4, 0]))
+
+
+def _with_roughness_of(recent: History, record: Calibration) -> Calibration:
+    """Smooth the residuals until the price bends as much from hour to hour as it did.
+
+    Normal residuals give every day a little of every wiggle, and a store would cycle on those.
+    """
+
+    def bends(prices: Floats) -> float:
+        return np.abs(np.diff(prices.reshape(len(prices), 24, -1).mean(axis=2), 2)).mean()
+
+    def simulated(share: float) -> float:
+        year = _first_year(_with_hours(_calm(record), roughness=share))
+        return bends(year.trial.prices(year.width, year.tilt))
+
+    return _with_hours(record, roughness=_matching(bends(recent.prices), simulated, [0, 0.4, 0.7, 1]))
+
+
+def _with_peaks_of(recent: History, record: Calibration) -> Calibration:
+    """Narrow the peaks until the four dearest hours are no further from the cheapest than they were.
+
+    The spread alone would let one hour's spike pass for a wide peak, on which a longer store earns more.
+    """
+
+    def breadth(prices: Floats) -> float:
+        hourly = np.sort(prices.reshape(len(prices), 24, -1).mean(axis=2))
+        return np.mean(hourly[:, -4:] - hourly[:, :4])
+
+    def simulated(power: float) -> float:
+        year = _first_year(_with_hours(_calm(record), sharpness=power))
+        return breadth(year.trial.prices(year.width, year.tilt))
+
+    return _with_hours(record, sharpness=_matching(breadth(recent.prices), simulated, [2, 1.5, 1.2, 1.1, 1]))
+
+
+def _matching(real: float, simulated: Callable[[float], float], candidates: Sequence[float]) -> float:
+    """Return the parameter at which a figure, which rises along the candidates, is nearest to the real."""
+    figures = np.maximum.accumulate([*map(simulated, candidates)])
+    return round(float(np.interp(real, figures, candidates)), 2)
+
+
+def _with_hours(record: Calibration, **changes: Any) -> Calibration:
+    return record.model_copy(update={"hours": record.hours.model_copy(update=changes)})
+
+
+def _calm(record: Calibration) -> Calibration:
+    """Leave out lasting risk, whose low paths would be pressed against the floor."""
+    assumptions = record.assumptions.model_copy(update={"volatility_scale": 0.0})
+    return record.model_copy(update={"assumptions": assumptions})
+
+
+def _first_year(record: Calibration) -> steering.Year:
+    """Return a year at the level of the last 12 months, to compare with them, whatever the futures say."""
+    model = Market(record.model_copy(update={"quotes": ()}))._model
+    return next(steered_years(model, np.datetime64(record.as_of)))
+
+
 def _with_wind_capture(record: Calibration) -> Calibration:
     """Tie wind to the day's level as closely as it takes to earn its capture rate of the last 12 months.
 
@@ -194,22 +269,15 @@ def _with_wind_capture(record: Calibration) -> Calibration:
         return record
 
     def with_response(response: float) -> Calibration:
-        wind = record.hours.generation["wind"].model_copy(
-            update={"level_response": round(float(response), 2)}
-        )
-        hours = record.hours.model_copy(update={"generation": record.hours.generation | {"wind": wind}})
-        return record.model_copy(update={"hours": hours})
+        wind = record.hours.generation["wind"].model_copy(update={"level_response": response})
+        return _with_hours(record, generation=record.hours.generation | {"wind": wind})
 
     def capture(response: float) -> float:
-        model = Market(with_response(response).model_copy(update={"quotes": ()}))._model
-        year = next(steered_years(model, np.datetime64(record.as_of)))
+        year = _first_year(with_response(response))
         prices = year.trial.prices(year.width, year.tilt)
         return np.average(prices, weights=year.trial.output("wind")) / prices.mean()
 
-    responses = np.array([-1.5, -0.7, 0, 0.7])
-    return with_response(
-        np.interp(record.recent.capture_rates["wind"], [*map(capture, responses)], responses)
-    )
+    return with_response(_matching(record.recent.capture_rates["wind"], capture, [-1.5, -0.7, 0.0, 0.7]))
 
 
 def _low_prices(prices: Floats) -> tuple[float, float]:

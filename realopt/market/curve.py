@@ -16,7 +16,7 @@ from realopt.market.local_days import (
     YEAR_DAYS,
     date_range,
     day_hours,
-    harmonics,
+    seasons_of,
     weekdays_of,
     years_of,
     zone_name,
@@ -37,7 +37,7 @@ class Shape:
 
     def over(self, years: np.ndarray, hours: Floats) -> Floats:
         """Return the factor for each day of whole calendar years. Its mean is one in each."""
-        factor = np.exp(harmonics(years, SEASON_PAIRS) @ np.asarray(self.season))
+        factor = np.exp(seasons_of(years, SEASON_PAIRS) @ np.asarray(self.season))
         factor *= np.asarray(self.weekdays)[weekdays_of(years)]
         year = years_of(years) - years_of(years)[0]
         return factor * (np.bincount(year, hours) / np.bincount(year, hours * factor))[year]
@@ -178,7 +178,7 @@ class ForwardCurve:
             return self
         weights = days[usable] * hours
         weights /= weights.sum(axis=1, keepdims=True)
-        waves = weights @ harmonics(dates, SEASON_PAIRS)
+        waves = weights @ seasons_of(dates, SEASON_PAIRS)
         # Backwardation and contango are not seasons, so a level and its decays take them up.
         trend = weights @ np.exp(-np.outer(ahead.clip(0), [0, 0.3, 1]))
         doubt = np.r_[100, 0.5, 0.5, np.repeat(0.12 / np.arange(1, SEASON_PAIRS + 1), 2)]

@@ -8,7 +8,8 @@ from realopt._base.arrays import Floats
 from realopt.market.curve import SEASON_PAIRS
 from realopt.market.history import History
 from realopt.market.innovations import fit_garch
-from realopt.market.local_days import YEAR_DAYS, date_range, harmonics, months_apart, weekdays_of
+from realopt.market.kernels import Memory, score_cells
+from realopt.market.local_days import YEAR_DAYS, date_range, months_apart, seasons_of, weekdays_of
 from realopt.market.observations import quietly
 from realopt.market.record import SCORES, Daily, rounded
 
@@ -40,6 +41,11 @@ def fit_daily(history: History, floor: float, garch: bool) -> tuple[Daily, dict[
     ]
     scores = pd.Series(ndtri(ranks), index=dates).reindex(date_range(dates[0], dates[-1])).to_numpy()
     memory, errors, caveats = _fit_memory(scores, garch)
+    changes = np.abs(np.diff(ratios * weekdays[weekday]))[np.diff(dates).astype(int) == 1]
+    if memory["ar"] and len(changes):
+        memory["ar"] = _persistence(
+            Memory(*memory.values()), quantiles[np.unique(months)], weekdays, changes.mean()
+        )
     daily = Daily(
         season=np.round(season, 4).tolist(),
         weekdays=rounded(weekdays),
@@ -47,6 +53,25 @@ def fit_daily(history: History, floor: float, garch: bool) -> tuple[Daily, dict[
         **{key: round(float(value), 4) for key, value in memory.items()},
     )
     return daily, errors, caveats
+
+
+def _persistence(memory: Memory, quantiles: Floats, weekdays: Floats, change: float) -> float:
+    """Return the `ar` at which the ratio moves by this much from one day to the next, on average.
+
+    Ranks overstate the moves among ordinary days, whose prices lie close together. With the scores' own
+    `ar`, a store would earn too much by carrying charge to a dearer day.
+    """
+    shocks = np.random.Generator(np.random.PCG64(0)).standard_normal(50_000)
+
+    def simulated(ar: float) -> float:
+        cells = score_cells(shocks, 1.0, memory._replace(ar=ar))[1:]
+        shares = np.bincount(cells) / len(cells)
+        ratios = np.array([np.interp(shares.cumsum() - shares / 2, ndtr(SCORES), row) for row in quantiles])
+        ratios /= (ratios @ shares)[:, None]
+        return np.abs(np.diff(ratios[:, cells] * np.resize(weekdays, len(cells)))).mean()
+
+    candidates = np.linspace(_MOST_PERSISTENCE, memory.ar, 12)
+    return float(np.interp(change, np.maximum.accumulate([*map(simulated, candidates)]), candidates))
 
 
 def _slow_level(dates: np.ndarray, means: Floats) -> Floats:
@@ -64,7 +89,7 @@ def _season(dates: np.ndarray, means: Floats) -> Floats:
     weights = (month == np.arange(len(counts))[:, None]) / counts[:, None]
     monthly = weights @ means
     logs = np.log(np.maximum(monthly, 0.1 * np.abs(monthly).mean() + 1e-9))
-    waves = weights @ harmonics(dates, SEASON_PAIRS)
+    waves = weights @ seasons_of(dates, SEASON_PAIRS)
     years = weights @ (dates - dates[0]).astype(float) / YEAR_DAYS
     prior = np.repeat(0.12 / np.arange(1, SEASON_PAIRS + 1), 2) ** 2
     wander = 100 + 0.3**2 * np.minimum.outer(years, years) + np.diag(0.12**2 * 30 / counts)

@@ -9,13 +9,16 @@ from scipy.special import ndtr
 
 from realopt._base.arrays import Floats, Ints
 from realopt.market.history import History
-from realopt.market.local_days import harmonics, months_apart, months_of, weekdays_of
+from realopt.market.local_days import months_apart, months_of, seasons_of, weekdays_of
 from realopt.market.record import DayType, Hours, Output, rounded
 
 _MOST_TYPES = 36
 _FEWEST_DAYS = 5  # in a type, so that none gives away a real day
 _FACTORS = 8
 _LEVELS = 20
+_SMOOTH_HOURS = 2
+_MOST_LOG_SIZE = 4.0
+_USUAL_JOINING = 0.7  # until it is fitted
 DRAWS = 32  # days in the pool for each month, kind of weekday and level
 
 
@@ -24,18 +27,26 @@ def fit_hours(history: History) -> Hours:
     outputs = {name: _output(history.dates, values) for name, values in history.generation.items()}
     recent = history.last_year()
     means = recent.prices.mean(axis=1, keepdims=True)
-    parts = [recent.prices - means]
+    shapes = recent.prices - means
     month = months_of(recent.dates)
+    month_shapes = np.array(rounded([_usual_shape(days) for days in _by_month(recent.dates, shapes)]))
+    anomalies = []
     for name, output in outputs.items():
         deviation = np.array(output.deviation)[month]
         anomaly = (recent.generation[name] - np.array(output.mean)[month]) / deviation.clip(1e-3)
-        parts.append(np.nan_to_num(anomaly).clip(-4, 4) * (deviation > 0))
+        anomalies.append(np.nan_to_num(anomaly).clip(-4, 4) * (deviation > 0))
     levels = means[:, 0] / means.mean()
-    labels = _clusters(_features(recent, levels, parts), min(_MOST_TYPES, len(levels) // 10))
+    features = _features(recent, levels, [shapes, *anomalies])
+    labels = _clusters(features, min(_MOST_TYPES, len(levels) // 10))
+    parts = [*_decomposed(shapes, month, month_shapes), *anomalies]
     return Hours(
         step_minutes=cast("Literal[15, 30, 60]", history.step_minutes),
         knee=0,
         softness=1,
+        joining=_USUAL_JOINING,
+        roughness=1,
+        sharpness=1,
+        month_shapes=month_shapes.tolist(),
         levels=rounded(np.quantile(levels, ndtr(np.linspace(-2.3, 2.3, _LEVELS)))),
         generation=outputs,
         day_types=tuple(
@@ -44,15 +55,61 @@ def fit_hours(history: History) -> Hours:
     )
 
 
-def _output(dates: np.ndarray, values: Floats) -> Output:
-    known = ~np.isnan(values[:, 0])
-    dates, values = dates[known], values[known]
+def _by_month(dates: np.ndarray, values: Floats) -> list[Floats]:
+    """Return each month's days. A month that the history barely covers borrows the days nearest to it."""
     inside = months_of(dates) == np.arange(12)[:, None]
-    # A month that the history barely covers borrows the days nearest to it.
-    months = [
+    return [
         values[own if own.sum() >= 10 else apart <= np.sort(apart)[19]]
         for own, apart in zip(inside, months_apart(dates), strict=True)
     ]
+
+
+def _usual_shape(shapes: Floats) -> Floats:
+    """Return the mean shape, with wild days scaled down so that no spike becomes a daily event."""
+    sizes = shapes.std(axis=1, keepdims=True)
+    return np.mean(shapes * np.minimum(2 * np.median(sizes) / sizes.clip(1e-9), 1), axis=0)
+
+
+def _norms(shapes: Floats) -> Floats:
+    return np.linalg.norm(shapes, axis=-1, keepdims=True)
+
+
+def _patterns(shapes: Floats) -> Floats:
+    return shapes / _norms(shapes).clip(1e-9)
+
+
+def _padding(month_shapes: Floats) -> float:
+    """Return what is added to every size, so that a flat day has a logarithm."""
+    return 0.2 * float(_norms(month_shapes).mean()) + 1e-9
+
+
+def _decomposed(shapes: Floats, month: Ints, month_shapes: Floats) -> tuple[Floats, Floats]:
+    """Return how each day differs from its month's shape: in log size, and in pattern.
+
+    A type spans months and sizes. Normal residuals of the prices themselves would move the peaks from
+    day to day and turn spikes into troughs, so that a store could forecast less than it really can.
+    """
+    usual, padding = month_shapes[month], _padding(month_shapes)
+    return np.log((_norms(shapes) + padding) / (_norms(usual) + padding)), _patterns(shapes) - _patterns(
+        usual
+    )
+
+
+def _composed(sizes: Floats, patterns: Floats, month_shapes: Floats, sharpness: float) -> Floats:
+    """Undo `_decomposed`, for month x day x step."""
+    usual, padding = month_shapes[:, None], _padding(month_shapes)
+    shapes = _patterns(usual) + patterns
+    shapes = np.sign(shapes) * np.abs(shapes) ** sharpness
+    shapes -= shapes.mean(axis=2, keepdims=True)
+    return ((_norms(usual) + padding) * np.exp(sizes.clip(max=_MOST_LOG_SIZE)) - padding).clip(0) * _patterns(
+        shapes
+    )
+
+
+def _output(dates: np.ndarray, values: Floats) -> Output:
+    known = ~np.isnan(values[:, 0])
+    dates, values = dates[known], values[known]
+    months = _by_month(dates, values)
     return Output(
         highest=min(float(np.ceil(values.max() * 100) / 100), 1.2),
         mean=np.round([days.mean(axis=0) for days in months], 4).tolist(),
@@ -72,7 +129,7 @@ def _features(recent: History, levels: Floats, parts: list[Floats]) -> Floats:
         [
             weighted(shapes, 1),
             weighted(np.arcsinh(levels)[:, None], 0.4),
-            weighted(harmonics(recent.dates, 1), 0.2),
+            weighted(seasons_of(recent.dates, 1), 0.2),
             *(weighted(part, 0.1) for part in parts[1:]),
         ]
     )
@@ -100,19 +157,32 @@ def _day_type(dates: np.ndarray, levels: Floats, parts: list[Floats], chosen: np
     units = np.concatenate([np.full(part.shape[1], max(part.std(), 1e-9)) for part in parts])
     values = np.hstack(parts)[chosen]
     level = levels[chosen] - levels[chosen].mean()
-    residuals = values - values.mean(axis=0)
+    prices = 1 + parts[1].shape[1]
+    # Patterns count by their day's size, and the size keeps its mean, so that a spike stays in its own hour.
+    growth, patterns = np.exp(values[:, :1]), slice(1, prices)
+    weights = growth / growth.mean()
+    centre = values.mean(axis=0)
+    centre[patterns] = (weights * values[:, patterns]).mean(axis=0)
+    residuals = values - centre
+    residuals[:, patterns] *= np.sqrt(weights)
+    centre[0] = np.log(growth.mean()) - values[:, 0].var() / 2
     slope = level @ residuals / (level @ level + 1e-6)
     residuals -= np.outer(level, slope)
     # Prices count double in choosing the factors, as a store's margin depends on them alone.
-    units[: parts[0].shape[1]] /= 2
+    units[:prices] = max(np.hstack(parts[:2]).std(), 1e-9) / 2
     _, sizes, directions = np.linalg.svd(residuals / units, full_matrices=False)
     factors = (sizes[:, None] * directions * units / np.sqrt(days))[: min(_FACTORS, days - 3)]
     factors *= np.where(factors[:, :1] < 0, -1, 1)
-    noise = np.sqrt((residuals.var(axis=0) - (factors**2).sum(axis=0)).clip(0))
+    # They carry each step's whole variance: independent noise for the rest would be there to trade on.
+    factors *= residuals.std(axis=0) / np.linalg.norm(factors, axis=0).clip(1e-12)
     nearness = np.exp(-0.5 * (months_apart(dates) / 0.7) ** 2) + 1e-4
 
     def stored(row: Floats) -> tuple[float, ...]:
-        return tuple(value for part in np.split(row, len(parts)) for value in rounded(part, 3))
+        return tuple(
+            value
+            for part in np.split(row, np.cumsum([part.shape[1] for part in parts[:-1]]))
+            for value in rounded(part, 3)
+        )
 
     shares = nearness[:, chosen].sum(axis=1) / nearness.sum(axis=1)
     return DayType(
@@ -121,10 +191,9 @@ def _day_type(dates: np.ndarray, levels: Floats, parts: list[Floats], chosen: np
         month_shares=tuple(rounded(share, 3) for share in shares),
         level=round(levels[chosen].mean(), 4),
         level_deviation=round(level.std(), 4),
-        centre=stored(values.mean(axis=0)),
+        centre=stored(centre),
         level_slope=stored(slope),
         factors=tuple(stored(row) for row in factors),
-        noise=stored(noise),
     )
 
 
@@ -133,9 +202,11 @@ class Pool:
     """Days drawn once from the types, in rows ordered by month, weekend, level and draw."""
 
     shapes: np.ndarray  # the price less its daily mean
-    sizes: Floats  # the standard deviation of each shape
     generation: Mapping[str, np.ndarray]
     dips: np.ndarray  # month x step: the opposite of the solar profile, with mean 0 and deviation about 1
+    # row x 3: a shape's first and last step, without its month's usual fall at midnight, and its deviation
+    marks: np.ndarray
+    ramps: np.ndarray  # 2 x step: how the rest of a shape goes with its first step, and with its last
 
 
 def draw_pool(hours: Hours) -> Pool:
@@ -148,17 +219,24 @@ def draw_pool(hours: Hours) -> Pool:
     bounds = _type_probabilities(hours).reshape(cells, 1, -1).cumsum(axis=2)[..., :-1]
     drawn = (slices[..., None] > bounds).sum(axis=2).ravel()
     level = np.tile(np.repeat(hours.levels, DRAWS // 2), 24)
-    days = np.empty((len(drawn), 2, steps * (1 + len(hours.generation))), np.float32)
+    width = len(hours.day_types[0].centre)
+    days = np.empty((len(drawn), 2, width), np.float32)
+    smoothing = _smoothing(steps, hours.roughness)
     for number, kind in enumerate(hours.day_types):
         rows = np.flatnonzero(drawn == number)
         reach = 2 * kind.level_deviation
         centre = kind.centre + np.outer((level[rows] - kind.level).clip(-reach, reach), kind.level_slope)
-        residual = random.standard_normal(centre.shape) * kind.noise
+        residual = np.zeros(centre.shape)
         for factor in kind.factors:
             residual += np.outer(random.standard_normal(len(rows)), factor)
+        residual[:, 1 : 1 + steps] = residual[:, 1 : 1 + steps] @ smoothing
         days[rows, 0], days[rows, 1] = centre + residual, centre - residual
-    shapes, *anomalies = np.split(days.reshape(12, -1, days.shape[2]), 1 + len(hours.generation), axis=2)
-    shapes = (shapes - shapes.mean(axis=2, keepdims=True)).reshape(-1, steps)
+    sizes, patterns, *anomalies = np.split(days.reshape(12, -1, width), range(1, width, steps), axis=2)
+    usual = np.array(hours.month_shapes)
+    shapes = _composed(sizes, patterns, usual, hours.sharpness)
+    fall = usual[:, None, -1:] - usual[:, None, :1]
+    ends = (shapes[..., [0, -1]] + fall * np.array([0.5, -0.5])).reshape(-1, 2)
+    shapes = shapes.reshape(-1, steps).astype(np.float32)
     dearness = np.tanh(np.tile(np.repeat(hours.levels, DRAWS), 2) - 1)[:, None]
     generation = {}
     for (name, output), anomaly in zip(hours.generation.items(), anomalies, strict=True):
@@ -169,7 +247,24 @@ def draw_pool(hours: Hours) -> Pool:
     if solar := hours.generation.get("solar"):
         dips = np.mean(solar.mean, axis=1, keepdims=True) - solar.mean
         dips /= max(dips.std(), 1e-9)
-    return Pool(shapes, shapes.std(axis=1).astype(float), generation, dips.astype(np.float32))
+    marks = np.column_stack([ends, shapes.std(axis=1)]).astype(np.float32)
+    return Pool(shapes, generation, dips.astype(np.float32), marks, _ramps(shapes))
+
+
+def _smoothing(steps: int, roughness: float) -> Floats:
+    """Return the matrix that keeps a shape's slow moves, and this share of its quick ones."""
+    hours = np.arange(steps) * 24 / steps
+    weights = np.exp(-0.5 * ((hours[:, None] - hours) / _SMOOTH_HOURS) ** 2)
+    return roughness * np.eye(steps) + (1 - roughness) * weights / weights.sum(axis=0)
+
+
+def _ramps(shapes: np.ndarray) -> np.ndarray:
+    """Regress each step on the first and the last, among days of one month, kind of weekday and level."""
+    cells = shapes.astype(float).reshape(-1, DRAWS, shapes.shape[1])
+    residuals = (cells - cells.mean(axis=1, keepdims=True)).reshape(shapes.shape)
+    # Each day counts alike, or the spikes would decide.
+    residuals /= np.hypot(residuals.std(axis=1, keepdims=True), residuals.std() + 1e-9)
+    return np.linalg.lstsq(residuals[:, [0, -1]], residuals, rcond=1e-3)[0].astype(np.float32, order="C")
 
 
 def _type_probabilities(hours: Hours) -> Floats:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from realopt._base.arrays import Floats
-from realopt._base.errors import warn
 from realopt.market.observations import quietly
 from realopt.market.process import generator, normals
 
@@ -67,11 +66,6 @@ def fit_garch(residuals: Floats) -> tuple[Garch, dict[str, float], Floats, bool]
         result = arch_model(residuals / unit, mean="zero", rescale=False).fit(disp="off", show_warning=False)
         errors = result.std_err.to_numpy() * [unit**2, 1, 1]
     omega, alpha, beta = (result.params.to_numpy().clip(0) * [unit**2, 1, 1]).tolist()
-    if alpha + beta > 0.999:
-        warn(
-            "The GARCH variance of data does not revert (alpha + beta is 1), so a few paths will be wild. "
-            'Consider innovations="bootstrap".'
-        )
     sigmas = result.conditional_volatility * unit
     model = Garch(omega, alpha, beta, float(omega + alpha * residuals[-1] ** 2 + beta * sigmas[-1] ** 2))
     return (

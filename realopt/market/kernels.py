@@ -49,6 +49,16 @@ class Outlook(NamedTuple):
     level_risky: Floats
 
 
+class Days(NamedTuple):
+    """Days as drawn: each one's mean, and a row of the pool times its width plus a tilt towards the night."""
+
+    means: Floats
+    widths: Floats
+    tilts: Floats
+    rows: Ints
+    month: Ints
+
+
 class Floor(NamedTuple):
     lowest: float
     knee: float
@@ -116,34 +126,58 @@ def make_days(
 
 
 @kernel(fastmath=_FAST)
+def join(days: Days, marks: np.ndarray, dips: np.ndarray, share: float, most: float) -> np.ndarray:
+    """Return day x 3: how far to move its first and last step towards its neighbours, and its midday dip.
+
+    No step moves by more than `most` times its day's width, so that a flat day stays flat.
+    """
+    means, widths, tilts, rows, month = days
+    lifts = np.zeros((len(means), 3), np.float32)
+    nights = (dips[:, 0] + dips[:, -1]) / 2
+    evening = 0.0
+    for day in range(len(means)):
+        row, season, width = np.uint64(rows[day]), np.uint64(month[day]), widths[day]
+        lifts[day, 2] = dip = tilts[day] * marks[row, 2]
+        night = means[day] + dip * nights[season]
+        if day > 0:
+            half = share / 2 * (night + width * marks[row, 0] - evening)
+            lifts[day - 1, 1] = min(max(half, -most * widths[day - 1]), most * widths[day - 1])
+            lifts[day, 0] = min(max(-half, -most * width), most * width)
+        evening = night + width * marks[row, 1]
+    return lifts
+
+
+@kernel(fastmath=_FAST)
 def fill_prices(
-    means: Floats,
-    widths: Floats,
-    tilts: Floats,
-    rows: Ints,
-    month: Ints,
+    days: Days,
+    lifts: np.ndarray,
     shapes: np.ndarray,
     dips: np.ndarray,
+    ramps: np.ndarray,
     floor: Floor,
     first: Ints,
     slots: np.ndarray,
     prices: Floats,
 ) -> None:
     """Fill each day's steps with its shape, so that their mean is exact and none is under the floor."""
+    means, widths, _, rows, month = days
     usual = shapes.shape[1]
     lowest, knee, softness, bend = floor
-    raw = np.empty(2 * usual, np.float64)
+    raw, sunk = np.empty(2 * usual), np.empty(2 * usual)
     for day in range(len(means)):
         start, count = np.uint64(first[day]), np.uint64(first[day + 1] - first[day])
-        mean, width, tilt = means[day], widths[day], tilts[day]
+        mean, width = means[day], np.float32(widths[day])
+        early, late, tilt = lifts[day, 0], lifts[day, 1], lifts[day, 2]
         row, season = np.uint64(rows[day]), np.uint64(month[day])
         if count == usual:
             for step in range(count):
-                raw[step] = width * shapes[row, step] + tilt * dips[season, step]
+                joined = early * ramps[0, step] + late * ramps[1, step]
+                raw[step] = width * shapes[row, step] + tilt * dips[season, step] + joined
         else:
             for step in range(count):
                 slot = slots[start + step]
-                raw[step] = width * shapes[row, slot] + tilt * dips[season, slot]
+                joined = early * ramps[0, slot] + late * ramps[1, slot]
+                raw[step] = width * shapes[row, slot] + tilt * dips[season, slot] + joined
         # Softening the low hours raises the mean. Newton's method lowers the whole day to make up for it.
         wanted = count * (mean - knee)
         shift = mean - knee
@@ -154,7 +188,8 @@ def fill_prices(
                 height = raw[step] + shift
                 depth = softness * max(-height, 0.0)
                 above += max(height, 0.0)
-                below += min(depth / (1 + bend * depth), knee - lowest)
+                sunk[step] = min(depth / (1 + bend * depth), knee - lowest)
+                below += sunk[step]
                 high += 1.0 if height > 0 else 0.0
             excess = above - below - wanted
             if attempt == 2 or abs(excess) <= 1e-4 * above:
@@ -168,9 +203,7 @@ def fill_prices(
             stretch, squeeze = 1.0, count * (mean - lowest) / total if total > 0 else 0.0
         offset = lowest if squeeze > 0 else mean
         for step in range(count):
-            height = raw[step] + shift
-            depth = softness * max(-height, 0.0)
-            over_floor = stretch * max(height, 0.0) + max(knee - lowest - depth / (1 + bend * depth), 0.0)
+            over_floor = stretch * max(raw[step] + shift, 0.0) + max(knee - lowest - sunk[step], 0.0)
             prices[start + step] = offset + squeeze * over_floor
 
 

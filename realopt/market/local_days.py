@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from realopt._base.arrays import Floats, Ints
-from realopt._base.clock import HOUR
+from realopt._base.clock import HOUR, _day_starts
 from realopt._base.errors import InputError
 
 YEAR_DAYS = 365.25
@@ -52,11 +52,19 @@ def weekdays_of(dates: np.ndarray) -> Ints:
     return (dates.astype(np.int64) + 3) % 7
 
 
-def harmonics(dates: np.ndarray, pairs: int) -> Floats:
-    """Return the yearly cosine and sine, then the half-yearly pair and so on, in a row for each day."""
-    turns = (dates.astype(np.int64) + 0.5) / 365.2425
-    angles = 2 * np.pi * np.outer(turns, np.arange(1, pairs + 1))
-    return np.stack([np.cos(angles), np.sin(angles)], axis=2).reshape(len(dates), -1)
+def harmonics(phase: Floats, count: int, length: Floats | float = 0.0) -> Floats:
+    """Return the yearly cosine and sine of each order, averaged over `length` years from each phase."""
+    orders = np.arange(1, count + 1)
+    angles = 2 * np.pi * np.multiply.outer(phase + length / 2, orders)
+    damping = np.sinc(np.multiply.outer(length, orders))
+    return np.stack([np.cos(angles) * damping, np.sin(angles) * damping], axis=-1).reshape(
+        len(phase), 2 * count
+    )
+
+
+def seasons_of(dates: np.ndarray, pairs: int) -> Floats:
+    """Return the harmonics at noon of each day, on a year that keeps step with the calendar."""
+    return harmonics((dates.astype(np.int64) + 0.5) / 365.2425, pairs)
 
 
 def months_apart(dates: np.ndarray) -> Floats:
@@ -67,9 +75,7 @@ def months_apart(dates: np.ndarray) -> Floats:
 
 def midnights(dates: np.ndarray, tz: str) -> Ints:
     """Return the nanosecond at which each of these consecutive days begins, and then the end."""
-    naive = pd.DatetimeIndex(np.r_[dates, dates[-1] + 1]).as_unit("ns")
-    # Some clocks change at midnight itself, which is then skipped or comes twice.
-    return naive.tz_localize(tz, ambiguous=np.ones(len(naive), bool), nonexistent="shift_forward").asi8
+    return _day_starts(np.r_[dates, dates[-1] + 1], pd.Timestamp(0, tz=tz).tz)
 
 
 def day_hours(dates: np.ndarray, tz: str) -> Floats:

@@ -11,7 +11,17 @@ from realopt.market import kernels
 from realopt.market.curve import ForwardCurve
 from realopt.market.day_types import DRAWS, Pool
 from realopt.market.history import daily_spreads
-from realopt.market.kernels import CELLS, EARLY_DAYS, LOG_CAP, SCORE_LIMIT, Dynamics, Floor, Memory, Outlook
+from realopt.market.kernels import (
+    CELLS,
+    EARLY_DAYS,
+    LOG_CAP,
+    SCORE_LIMIT,
+    Days,
+    Dynamics,
+    Floor,
+    Memory,
+    Outlook,
+)
 from realopt.market.local_days import YEAR_DAYS, date_range, months_of, weekdays_of
 from realopt.market.process import decay_integral
 from realopt.market.record import SCORES, Calibration
@@ -163,22 +173,14 @@ class Model:
             outlook, log_level, log_spread, elasticity, cells, picks, self.ratios, level_of, DRAWS
         )
 
-    def fill_prices(
-        self,
-        means: Floats,
-        widths: Floats,
-        tilts: Floats,
-        rows: Ints,
-        month: Ints,
-        first: Ints,
-        slots: np.ndarray,
-        prices: Floats,
-    ) -> None:
-        """Give each day its row's shape times its width, and a midday dip of its tilt times its size."""
-        pool = self.pool
-        dips = tilts * pool.sizes[rows]
+    def fill_prices(self, drawn: Days, kept: slice, first: Ints, slots: np.ndarray, prices: Floats) -> None:
+        """Join consecutive days at midnight, and fill the steps of those that are kept."""
+        pool, most = self.pool, self.record.recent.daily_spread
+        lifts = kernels.join(drawn, pool.marks, pool.dips, self.record.hours.joining, most)
+        days = Days._make(np.ascontiguousarray(column[kept]) for column in drawn)
+        profiles = (pool.shapes, pool.dips, pool.ramps)
         kernels.fill_prices(
-            means, widths, dips, rows, month, pool.shapes, pool.dips, self.floor, first, slots, prices
+            days, np.ascontiguousarray(lifts[kept]), *profiles, self.floor, first, slots, prices
         )
 
     def pool_cells(self, outlook: Outlook) -> Ints:

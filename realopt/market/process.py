@@ -124,16 +124,6 @@ def harmonic_names(name: str, count: int) -> list[str]:
     return [f"{name}.{wave}{k + 1}" for k in range(count) for wave in ("cos", "sin")]
 
 
-def harmonics(phase: Floats, count: int, length: Floats | float = 0.0) -> Floats:
-    """Return the yearly cosine and sine of each order, averaged over `length` years from each phase."""
-    orders = np.arange(1, count + 1)
-    angles = 2 * np.pi * np.multiply.outer(phase + length / 2, orders)
-    damping = np.sinc(np.multiply.outer(length, orders))
-    return np.stack([np.cos(angles) * damping, np.sin(angles) * damping], axis=-1).reshape(
-        len(phase), 2 * count
-    )
-
-
 def check_table_size(paths: int, rows: int) -> None:
     if paths * rows > MAX_CELLS:
         raise InputError(

@@ -119,7 +119,11 @@ class Output(Table):
 
 
 class DayType(Table):
-    """A cluster of days. A row holds the price less its daily mean, then each output in deviations."""
+    """A cluster of days.
+
+    A row holds how the day differs from its month: in the log size of its price's shape, in that shape
+    per unit of size, and in each output, in deviations.
+    """
 
     days: Annotated[int, Field(ge=2)]
     weekend_share: Fraction
@@ -128,8 +132,7 @@ class DayType(Table):
     level_deviation: NonNegative
     centre: Row
     level_slope: Row
-    factors: Rows  # the residual's covariance is factors' factors + diag(noise ** 2)
-    noise: Row
+    factors: Rows  # the residual's covariance is factors' factors
 
 
 class Hours(Table):
@@ -138,6 +141,10 @@ class Hours(Table):
     step_minutes: Literal[15, 30, 60]
     knee: NonNegative
     softness: Annotated[Positive, Field(le=1)]
+    joining: Fraction  # the share of the gap between two days, drawn apart, that is closed at midnight
+    roughness: Fraction  # the share that is kept of a residual's quick moves
+    sharpness: Annotated[Number, Field(ge=1, le=3)]  # the power to which a day's pattern is raised
+    month_shapes: Rows  # the price less its daily mean: month x step
     levels: Annotated[Row, Field(min_length=2, max_length=64)]  # at which days are drawn from the types
     generation: dict[Technology, Output]
     day_types: Annotated[tuple[DayType, ...], Field(min_length=1, max_length=200)]
@@ -145,15 +152,16 @@ class Hours(Table):
     @model_validator(mode="after")
     def _whole(self) -> Self:
         steps = 1440 // self.step_minutes
-        width = steps * (1 + len(self.generation))
+        width = 1 + steps * (1 + len(self.generation))
         if (np.diff(self.levels) < 0).any():
             raise InputError("levels must not fall. Calibrate again.")
+        _check_shape("month_shapes", self.month_shapes, 12, steps)
         for name, output in self.generation.items():
             _check_shape(f"generation.{name}.mean", output.mean, 12, steps)
             _check_shape(f"generation.{name}.deviation", output.deviation, 12, steps)
         for number, kind in enumerate(self.day_types):
             _check_shape(f"day_types[{number}].month_shares", kind.month_shares, 12)
-            for key in ("centre", "level_slope", "noise"):
+            for key in ("centre", "level_slope"):
                 _check_shape(f"day_types[{number}].{key}", getattr(kind, key), width)
             _check_shape(f"day_types[{number}].factors", kind.factors, len(kind.factors), width)
         return self

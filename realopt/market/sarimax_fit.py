@@ -152,6 +152,11 @@ def fit_sarimax(
         memory["bootstrap"] = Bootstrap.fit(residuals)
     elif innovations == "garch":
         garch, garch_errors, residuals, garch_converged = fit_garch(residuals * parameters["sigma"])
+        if garch.alpha + garch.beta > 0.999:
+            warn(
+                "The GARCH variance of data does not revert (alpha + beta is 1), so a few paths will be "
+                'wild. Consider innovations="bootstrap".'
+            )
         errors, converged = errors | garch_errors, converged and garch_converged
         parameters["garch"] = (garch.omega, garch.alpha, garch.beta)
         memory["variance_ratio"] = garch.first_variance / parameters["sigma"] ** 2

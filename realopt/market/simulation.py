@@ -10,19 +10,23 @@ from realopt._base.arrays import Floats
 from realopt._base.errors import warn
 from realopt.market import kernels
 from realopt.market.curve import ForwardCurve
-from realopt.market.kernels import Outlook
-from realopt.market.local_days import Steps, months_of, steps_of
+from realopt.market.kernels import Days, Outlook
+from realopt.market.local_days import Steps, date_range, months_of, steps_of
 from realopt.market.model import Model
 from realopt.market.paths import Block
 from realopt.market.steering import Year, steered_years
 
 _FACTORS = ("long", "short", "spread")
 _WARM_UP = 100  # days before as_of in which a GARCH variance forgets its start
+_INNER = slice(1, -1)
 
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """Every path runs from `as_of`, so that a day is the same wherever the simulation starts or ends."""
+    """Every path runs from `as_of`, so that a day is the same wherever the simulation starts or ends.
+
+    `outlook`, `widths` and `tilts` also cover the day before and the day after, which the others join.
+    """
 
     model: Model
     seed: int
@@ -46,11 +50,11 @@ class Simulation:
     def block(self, numbers: range, technologies: Sequence[str]) -> Block:
         model, pool, first, slots = self.model, self.model.pool, self.steps.first, self.steps.slots
         dynamics, memory, skipped = model.dynamics, model.memory, self.skipped_days
-        days = len(self.widths)
+        days = len(self.expected_daily_prices)
         prices = np.empty((len(numbers), len(slots)))
         output = {name: np.empty_like(prices) for name in technologies}
         state = np.empty((len(_FACTORS), len(numbers), days))
-        factors = np.empty((len(_FACTORS), skipped + days + 1))
+        factors = np.empty((len(_FACTORS), skipped + days + 2))
         drawn = None
         for row, number in enumerate(numbers):
             stream, mirrored = divmod(number, 2) if self.antithetic else (number, 0)
@@ -58,23 +62,23 @@ class Simulation:
                 drawn, (lasting, passing, picks) = stream, self._random_numbers(stream)
             sign = -1.0 if mirrored else 1.0
             kernels.walk(lasting, sign, dynamics, factors)
-            state[:, row] = factors[:, skipped:-1]
-            long, short, spread = factors[:, -days:]
-            cells = kernels.score_cells(passing, sign, memory)[-days:]
+            state[:, row] = factors[:, skipped:-2]
+            long, short, spread = factors[:, skipped:]
+            cells = kernels.score_cells(passing, sign, memory)[-days - 2 :]
             means, widths, rows = model.days(self.outlook, long + short, spread, cells, picks)
-            shaped = (means, self.widths * widths, self.tilts * widths, rows, self.outlook.month)
-            model.fill_prices(*shaped, first, slots, prices[row])
+            shaped = Days(means, self.widths * widths, self.tilts * widths, rows, self.outlook.month)
+            model.fill_prices(shaped, _INNER, first, slots, prices[row])
             for name, values in output.items():
                 highest = model.record.hours.generation[name].highest
                 kernels.fill_output(
-                    rows, self.gains[name], pool.generation[name], highest, first, slots, values[row]
+                    rows[_INNER], self.gains[name], pool.generation[name], highest, first, slots, values[row]
                 )
         return Block(prices, output, dict(zip(_FACTORS, state, strict=True)))
 
     def _random_numbers(self, stream: int) -> tuple[Floats, Floats, Floats]:
         """Return the lasting shocks, those of the daily mean, and the draws from the pool."""
         random = np.random.Generator(np.random.PCG64(np.random.SeedSequence(self.seed, spawn_key=(stream,))))
-        normals = random.standard_normal((_WARM_UP + self.skipped_days + len(self.widths), 4))
+        normals = random.standard_normal((_WARM_UP + self.skipped_days + len(self.widths) - 1, 4))
         passing = normals[:, 3].copy()
         # The far decimals of a normal number are uniform and tell nothing of its size: a draw for free.
         picks = np.abs(passing[-len(self.widths) :]) * 65536
@@ -90,29 +94,31 @@ def simulation(
     years = [(year.forward, year.width, year.tilt, year.trial.gains) for year in _reported(model, dates)]
     forwards, widths, tilts, gains = zip(*years, strict=True)
     lengths = [len(year) for year in forwards]
-    span = slice(skipped, skipped + len(dates))
+    around = date_range(dates[0] - 1, dates[-1] + 1)
+    span = (skipped - 1 + np.arange(len(around))).clip(0)  # as_of itself is taken to be like the day after
     yearly, width, tilt = (
         np.repeat(values, lengths)[span] for values in ([year.mean() for year in forwards], widths, tilts)
     )
     forward = np.concatenate(forwards)[span]
-    outlook = model.outlook(dates, forward, yearly)
+    outlook = model.outlook(around, forward, yearly)
     if moved is not None:
-        before, forward = forward, moved._on(dates)
-        after = model.outlook(dates, forward, yearly)
+        before, forward = forward, moved._on(np.datetime64(record.as_of) + 1 + span)
+        after = model.outlook(around, forward, yearly)
         outlook = outlook._replace(base=after.base, risky=after.risky)
-        ratio = np.divide(forward, before, out=np.ones(len(dates)), where=(before > 0) & (forward > 0))
+        ratio = np.divide(forward, before, out=np.ones(len(around)), where=(before > 0) & (forward > 0))
         width, tilt = np.array([width, tilt]) * ratio**record.lasting.spread_elasticity
     steps = steps_of(dates, record.tz, record.hours.step_minutes)
-    output = {name: np.concatenate([year[name] for year in gains])[span] for name in record.hours.generation}
-    return Simulation(model, seed, antithetic, skipped, steps, forward, outlook, width, tilt, output)
+    inner = span[_INNER]
+    output = {name: np.concatenate([year[name] for year in gains])[inner] for name in record.hours.generation}
+    return Simulation(model, seed, antithetic, skipped, steps, forward[_INNER], outlook, width, tilt, output)
 
 
 def _reported(model: Model, dates: np.ndarray) -> Iterator[Year]:
-    """Yield the years until these days end, and warn of the first one among them to miss each target."""
+    """Yield the years until the day after these, and warn of the first among them to miss each target."""
     missed = set()
-    for year in steered_years(model, dates[-1]):
+    for year in steered_years(model, dates[-1] + 1):
         for name, (reached, wanted) in year.misses.items():
-            if name not in missed and year.dates[-1] >= dates[0]:
+            if name not in missed and year.dates[-1] >= dates[0] and year.dates[0] <= dates[-1]:
                 missed.add(name)
                 warn(
                     f"The {name} misses its target: from {year.dates[0]} it is {reached:.3g} instead of "

@@ -1,29 +1,39 @@
 """A year's expected spread and capture rate, measured on a fixed and evenly spread sample of its days."""
 
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from realopt._base.arrays import Floats
 from realopt.market import kernels
-from realopt.market.kernels import Outlook
+from realopt.market.kernels import Days, Memory, Outlook
 from realopt.market.local_days import months_of
 from realopt.market.model import Model
 
 SAMPLE_DAYS = 8192
+_MIDDLE = slice(1, None, 3)  # each sampled day is drawn between two neighbours, which it joins
 
 
-@cache
-def _points(count: int) -> tuple[Floats, Floats, Floats, Floats]:
-    """Return two normal and two uniform coordinates of Halton's sequence."""
+def _points(count: int) -> Floats:
+    """Return eight uniform coordinates of Halton's sequence."""
     uniform = []
-    for base in (2, 3, 5, 7):
+    for base in (2, 3, 5, 7, 11, 13, 17, 19):
         places = base ** np.arange(int(np.log(count) / np.log(base)) + 1)
         digits = np.arange(count)[:, None] // places % base
         uniform.append(digits @ (1 / (base * places)) + 0.5 / count)
-    uniform = [np.minimum(values, 1 - 0.5 / count) for values in uniform]
-    return ndtri(uniform[0]), ndtri(uniform[1]), uniform[2], uniform[3]
+    return np.minimum(uniform, 1 - 0.5 / count)
+
+
+@lru_cache(maxsize=8)
+def _draws(memory: Memory) -> tuple[Floats, Floats, Floats, Floats]:
+    """Return the scores of level and spread, the daily mean's ranks and the picks, for runs of three days."""
+    level, spread, rank, pick, *others = _points(SAMPLE_DAYS)
+    ar, ma = memory.ar, memory.ma
+    memory_of_a_day = (ar + ma) * (1 + ar * ma) / (1 + 2 * ar * ma + ma**2)
+    before, after = ndtr(memory_of_a_day * ndtri(rank) + np.sqrt(1 - memory_of_a_day**2) * ndtri(others[:2]))
+    ranks, picks = np.ravel([before, rank, after], "F"), np.ravel([others[2], pick, others[3]], "F")
+    return ndtri(level).repeat(3), ndtri(spread).repeat(3), ranks, picks
 
 
 class Trial:
@@ -45,15 +55,19 @@ class Trial:
         }
         self.days = days = np.arange(SAMPLE_DAYS) * len(dates) // SAMPLE_DAYS
         level, spread = model.deviations(dates)
-        level_scores, spread_scores, ranks, picks = _points(SAMPLE_DAYS)
-        self.sample = Outlook._make(column[days] for column in outlook)
-        self.means, self.widths, self.rows = model.days(
-            self.sample,
-            level[days] * level_scores,
-            spread[days] * spread_scores,
+        level_scores, spread_scores, ranks, picks = _draws(model.memory)
+        runs = (days[:, None] + [-1, 0, 1]).clip(0, len(dates) - 1).ravel()
+        around = Outlook._make(column[runs] for column in outlook)
+        means, widths, rows = model.days(
+            around,
+            level[runs] * level_scores,
+            spread[runs] * spread_scores,
             np.searchsorted(model.cell_probabilities.cumsum()[:-1], ranks),
             picks,
         )
+        self._runs = Days(means, widths, widths, rows, around.month)
+        self.sample = Outlook._make(column[_MIDDLE] for column in around)
+        self.means, self.widths, self.rows = means[_MIDDLE], widths[_MIDDLE], rows[_MIDDLE]
         drawn_range = np.mean(self.widths * model.ranges[self.rows])
         self._spread_correction = model.expectation(model.ranges, cells).mean() / max(drawn_range, 1e-12)
         self.solar = None
@@ -72,13 +86,17 @@ class Trial:
         """Return day x step."""
         return self.model.pool.generation[technology][self.rows] * self.gains[technology][self.days, None]
 
-    def prices(self, width: float, tilt: float) -> Floats:
+    def prices(self, width: float, tilt: float, kept: slice = _MIDDLE) -> Floats:
         """Return day x step."""
-        prices = np.empty((len(self.rows), self.model.pool.shapes.shape[1]))
+        prices = np.empty((len(self._runs.rows[kept]), self.model.pool.shapes.shape[1]))
         first = np.arange(len(prices) + 1) * prices.shape[1]
-        days = (self.means, width * self.widths, tilt * self.widths, self.rows, self.sample.month)
-        self.model.fill_prices(*days, first, np.zeros(0, np.uint8), prices.ravel())
+        runs = self._runs._replace(widths=width * self._runs.widths, tilts=tilt * self._runs.widths)
+        self.model.fill_prices(runs, kept, first, np.zeros(0, np.uint8), prices.ravel())
         return prices
+
+    def midnight_jumps(self, width: float, tilt: float) -> Floats:
+        """Return the next day's first price less each day's last."""
+        return self.prices(width, tilt, slice(2, None, 3))[:, 0] - self.prices(width, tilt)[:, -1]
 
     def measure(self, width: float, tilt: float) -> tuple[float, float]:
         """Return the expected daily spread and solar's capture rate."""

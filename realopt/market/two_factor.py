@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from realopt._base import checks
 from realopt._base.arrays import Floats
 from realopt._base.errors import InputError
+from realopt.market.local_days import harmonics
 from realopt.market.process import (
     Diffusion,
     checked_drift,
@@ -19,7 +20,6 @@ from realopt.market.process import (
     checked_pairs,
     decay_integral,
     harmonic_names,
-    harmonics,
     reverting_sum,
     time_of_year,
 )

@@ -12,9 +12,9 @@ from realopt._base import checks
 from realopt._base.arrays import Floats
 from realopt._base.errors import InputError, warn
 from realopt.market.futures_panel import Panel
-from realopt.market.local_days import YEAR_DAYS
+from realopt.market.local_days import YEAR_DAYS, harmonics
 from realopt.market.observations import quietly
-from realopt.market.process import Fit, harmonic_names, harmonics, time_of_year
+from realopt.market.process import Fit, harmonic_names, time_of_year
 from realopt.market.two_factor import covariances, loading
 from realopt.market.volatility_curve import LEAST, MOST, RISK, VolatilityCurve
 

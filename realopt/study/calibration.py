@@ -62,19 +62,18 @@ def _margins(prices: pd.Series, spread: float) -> Margins:
     """Dispatch a grid of stores day by day. The file keeps their yearly margins in place of the prices."""
     wear_costs = tuple(rounded(share * (spread or 1), 2) for share in _WEAR_OVER_SPREAD)
     axes = (_DURATION_HOURS, _ROUND_TRIPS, wear_costs)
-    year = np.unique(prices.index.year, return_inverse=True)[1]
-    cash_per_mw = prices.to_numpy() * ((prices.index[1] - prices.index[0]) / pd.Timedelta(hours=1))
+    stores = [plain_store(*point) for point in itertools.product(*axes)]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)  # of gaps already named, and of stores nobody asked for
-        margins = [
-            np.bincount(
-                year, cash_per_mw * dispatch(plain_store(*point), prices).frame["net_export_mw"].to_numpy()
-            )
-            for point in itertools.product(*axes)
-        ]
+        margins = np.array(
+            [
+                [dispatch(store, year).margin for store in stores]
+                for _, year in prices.groupby(prices.index.year)
+            ]
+        )
     return Margins(
         duration_hours=_DURATION_HOURS,
         round_trip_efficiency=_ROUND_TRIPS,
         wear_cost=wear_costs,
-        margin_per_mw=tuple(rounded(grid.reshape([*map(len, axes)]), 5) for grid in np.transpose(margins)),
+        margin_per_mw=tuple(rounded(grid.reshape([*map(len, axes)]), 5) for grid in margins),
     )

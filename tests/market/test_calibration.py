@@ -1,3 +1,4 @@
+import itertools
 import json
 from pathlib import Path
 
@@ -68,6 +69,45 @@ def test_the_persistence_of_the_daily_mean_is_reproduced(ar):
     prices = fit(history).simulate(paths=20, years=2, seed=1, volatility_scale=0).prices
     simulated = by_day(prices).mean().apply(pd.Series.autocorr)
     assert abs(by_day(history).mean().autocorr() - simulated.mean()) < 4 * simulated.std()
+
+
+@pytest.mark.parametrize("continuous", [True, False])
+def test_prices_jump_at_midnight_as_much_as_they_did(continuous):
+    """The same daily levels either step at midnight, or glide from one noon to the next."""
+    random = np.random.default_rng(4)
+    index = YEAR.index
+    levels, days = random.normal(100, 15, 366), np.arange(len(index)) / 24
+    level = (
+        np.interp(days, np.arange(366) + 0.5, levels) if continuous else levels[pd.factorize(index.date)[0]]
+    )
+    history = pd.Series(
+        level + 25 * np.sin(index.hour / 24 * 4 * np.pi) + random.normal(0, 2, len(index)), index
+    )
+    prices = fit(history).simulate(paths=20, years=1, seed=1, volatility_scale=0).prices
+    jumps = [each.diff()[each.index.hour == 0].iloc[1:].to_numpy().std() for each in (history, prices)]
+    assert jumps[1] == pytest.approx(jumps[0], rel=0.15)
+
+
+def test_carried_charge_and_a_forecast_earn_about_what_they_did_in_the_fitted_year(data):
+    real = ro.read_prices(data / "spain_day_ahead_2015_2025.csv", tz=MADRID).loc["2025"]
+    paths = fit(real).simulate(paths=20, years=1, seed=1, volatility_scale=0)
+    for hours, policy in itertools.product((2, 4, 8), ({"horizon": "all"}, {"foresight": "forecast"})):
+        store = ro.Storage(power_mw=1, energy_mwh=hours, charge_efficiency=0.94, discharge_efficiency=0.94)
+        shares = [
+            np.sum(ro.dispatch(store, prices, **policy).margin) / np.sum(ro.dispatch(store, prices).margin)
+            for prices in (real, paths.prices)
+        ]
+        assert shares[1] == pytest.approx(shares[0], rel=0.03)
+
+
+def test_one_hour_of_scarcity_does_not_become_a_wide_peak():
+    real = YEAR["price"].copy()
+    real.loc["2025-12-12 20:00"] = 4000
+    prices = fit(real).simulate(paths=100, years=1, seed=1, volatility_scale=0).prices
+    store = ro.Storage(power_mw=1, energy_mwh=4, charge_efficiency=0.94, discharge_efficiency=0.94)
+    assert ro.dispatch(store, prices).margin.mean() == pytest.approx(
+        ro.dispatch(store, real).margin, rel=0.07
+    )
 
 
 def test_garch_finds_spells_of_large_moves():
@@ -181,7 +221,7 @@ def test_no_day_type_is_a_real_day_however_extreme(tmp_path):
         (lambda file: file["assumptions"].update(spread_scal=2), 'Did you mean "spread_scale"'),
         (lambda file: file["assumptions"].update(price_floor=90), "market.json: price_floor is 90"),
         (lambda file: file["daily"].update(ar=1.5), "daily.ar"),
-        (lambda file: file["hours"]["day_types"][1]["noise"].pop(), r"day_types\[1\].noise has 71"),
+        (lambda file: file["hours"]["day_types"][1]["centre"].pop(), r"day_types\[1\].centre has 72"),
     ],
 )
 def test_a_damaged_file_is_refused_with_its_key(edit, message, tmp_path):

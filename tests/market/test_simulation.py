@@ -72,8 +72,9 @@ def test_the_kernel_keeps_the_mean_and_the_floor_of_any_day():
     means, widths = random.uniform(-10, 80, 500), random.choice([0, 0.3, 1, 10], 500)
     prices, zeros = np.empty((500, 24)), np.zeros(500, np.int64)
     floor = kernels.Floor(-10.0, 1.0, 0.2, 0.07)
-    days = (means, widths, np.zeros(500), np.arange(500), zeros, shapes, shapes[:12], floor)
-    kernels.fill_prices(*days, np.arange(501) * 24, np.zeros(0, np.uint8), prices.ravel())
+    days = kernels.Days(means, widths, np.zeros(500), np.arange(500), zeros)
+    unjoined = (days, np.zeros((500, 3), np.float32), shapes, shapes[:12], shapes[:2], floor)
+    kernels.fill_prices(*unjoined, np.arange(501) * 24, np.zeros(0, np.uint8), prices.ravel())
     assert prices.mean(axis=1) == pytest.approx(means, abs=1e-9)
     assert prices.min() >= -10
 
@@ -95,6 +96,21 @@ def test_a_path_depends_on_the_seed_and_its_number_alone(spain):
     wind = later.generation["wind"]
     pd.testing.assert_frame_equal(wind, whole.generation["wind"].loc[wind.index, :2], check_exact=True)
     assert not np.allclose(spain.simulate(paths=6, years=3, seed=6).prices, whole.prices)
+
+
+@pytest.mark.parametrize("start", ["2025-12-31", "2026-01-01", "2027-01-01"])
+def test_the_first_and_last_days_join_neighbours_that_are_not_asked_for(spain, start):
+    part = simulate(spain, 2, start=start).prices
+    whole = simulate(spain, 2, 3, start=None).prices
+    pd.testing.assert_frame_equal(part, whole.loc[part.index], check_exact=True)
+
+
+def test_joining_days_moves_no_daily_mean(spain):
+    apart = spain._with(hours=spain._record.hours.model_copy(update={"joining": 0.0}))
+    joined, separate = (simulate(market, 4).prices for market in (spain, apart))
+    assert np.allclose(by_day(joined).mean(), by_day(separate).mean(), rtol=0, atol=1e-9)
+    jumps = [prices.diff()[prices.index.hour == 0].std().mean() for prices in (joined, separate)]
+    assert jumps[0] < jumps[1] / 2
 
 
 def test_blocks_are_the_same_from_any_thread_or_process(spain):

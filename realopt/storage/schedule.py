@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from realopt._base.arrays import Floats
+from realopt._base.compiled import kernel
 from realopt._base.errors import InputError
 from realopt.storage.kernels import Steps
 from realopt.storage.offers import Device
@@ -63,6 +64,14 @@ class Schedule:
         return self._build_frame()
 
 
+@kernel()
+def _stored(kept: Floats, moves: Floats) -> Floats:
+    stored, level = np.empty(len(moves)), 0.0
+    for t in range(len(moves)):
+        level = stored[t] = max(level * kept[t] + moves[t], 0.0)
+    return stored
+
+
 def frame_of_moves(
     index: pd.Index,
     floor_mwh: float,
@@ -75,13 +84,9 @@ def frame_of_moves(
     """Return the frame of the kernel's changes in stored energy."""
     charge = np.maximum(moves, 0) / (steps.hours * device.charge_efficiency)
     discharge = np.maximum(-moves, 0) * device.discharge_efficiency / steps.hours
-    stored, level = [], 0.0
-    for kept, move in zip(steps.kept.tolist(), moves.tolist(), strict=True):
-        level = max(level * kept + move, 0.0)
-        stored.append(level)
     outflow = discharge - charge
     flow = np.clip(np.where(prices < 0, outflow, generation + outflow), -device.import_mw, steps.export_mw)
-    columns = charge, discharge, floor_mwh + np.array(stored), flow
+    columns = charge, discharge, floor_mwh + _stored(steps.kept, moves), flow
     return pd.DataFrame(dict(zip(Flows._fields, columns, strict=False)), index) + 0.0  # no negative zeros
 
 

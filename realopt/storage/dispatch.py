@@ -166,6 +166,9 @@ def _table(name: str, value: object) -> pd.Series | pd.DataFrame:
         raise InputError(
             'prices is a whole history, whose output would be taken for prices. Pass history["price"].'
         )
+    if value.ndim == 2 and set(value.dtypes) == {np.dtype(float)}:
+        # Columns that were joined one by one lie apart, and each look at all of them would copy them.
+        return pd.DataFrame(value.to_numpy(), value.index, value.columns, copy=False)
     return value
 
 

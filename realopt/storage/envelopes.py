@@ -9,10 +9,11 @@ import math
 from typing import NamedTuple
 
 from realopt._base.arrays import Floats, Ints
-from realopt.storage.lanes import helper, inlined
+from realopt.storage.lanes import helper, inlined, where
 from realopt.storage.offers import (
     BUY,
     BUY_MORE,
+    BUY_MORE_MWH,
     BUY_MWH,
     SELL,
     SELL_MORE,
@@ -20,10 +21,9 @@ from realopt.storage.offers import (
     SELL_MWH,
     Device,
     clip,
-    offers,
 )
 from realopt.storage.piecewise import Noise, Pool, put, traded, trimmed, upper, value_at
-from realopt.storage.thresholds import MOST_TOLLS, ROUNDING, Window, capped_steps, most_carried, prohibitive
+from realopt.storage.thresholds import MOST_TOLLS, ROUNDING, Window, capped_steps, prohibitive
 
 # The further columns of ``table[step, column]``. A move is the change in stored energy, and a side is
 # 1 where a step may only charge and -1 where it may only discharge. From PEAK on are the four
@@ -43,14 +43,13 @@ class Scratch(NamedTuple):
 
 
 @inlined
-def post_step(
-    table: Floats, t: int, device: Device, window: Window, price: float, generation: float, room: float
-) -> None:
-    tiers = offers(device, window.hours[t], price, generation, window.export_mw[t])
+def post_step(table: Floats, t: int, tiers: tuple, kept: float, most_mwh: float, reach: float) -> float:
+    """Fill a row. Given the most that the store can hold before the step, return the most after it."""
     for column in range(len(tiers)):
         table[t, column] = tiers[column]
-    table[t, LIMIT], table[t, KEPT] = min(room, most_carried(device, window, t)), window.kept[t]
-    table[t, TOLL] = table[t, SIDE] = 0.0
+    table[t, LIMIT] = min(most_mwh, reach * kept + tiers[BUY_MWH] + tiers[BUY_MORE_MWH])
+    table[t, KEPT], table[t, TOLL], table[t, SIDE] = kept, 0.0, 0.0
+    return table[t, LIMIT]
 
 
 @inlined
@@ -110,58 +109,42 @@ def _move_to_peaks(table: Floats, t: int, stored: float) -> float:
     return level - stored
 
 
-@helper
+@inlined
+def _better(best: tuple, move: float, worth: float, noise: Noise) -> tuple:
+    """Return the better of two moves with its worth, or the smaller if they tie."""
+    wins = (worth > best[1] + noise.y) | ((worth >= best[1] - noise.y) & (abs(move) < abs(best[0])))
+    return where(wins, move, best[0]), where(wins, worth, best[1])
+
+
+@inlined
 def _best_move(
     table: Floats, t: int, stored: float, pool: Pool, first: int, stop: int, noise: Noise
 ) -> float:
     """Return the smallest of the best moves. One of them lies on a corner of the gain or of the value."""
-    low = max(_amount(table, t, SELL) + _amount(table, t, SELL_MORE), -stored)
+    low = max(_amount(table, t, SELL) + _amount(table, t, SELL_MORE), pool[first].x - stored)
     high = min(_amount(table, t, BUY) + _amount(table, t, BUY_MORE), pool[stop - 1].x - stored)
-    best, best_worth = low, -math.inf
-    corners = (0.0, low, high, table[t, BUY_MWH], -table[t, SELL_MWH])
-    for index in range(first - len(corners), stop):
-        move = pool[index].x - stored if index >= first else corners[first - 1 - index]
-        if low <= move <= high:
-            later = pool[index].y if index >= first else value_at(pool, first, stop, stored + move)
-            worth = _gain(table, t, move) + later
-            if worth > best_worth + noise.y or (worth >= best_worth - noise.y and abs(move) < abs(best)):
-                best, best_worth = move, worth
-    return best
-
-
-@inlined
-def _worthless(pool: Pool, first: int, stop: int) -> bool:
-    highest = 0.0
-    for row in range(first, stop):
-        highest = max(highest, pool[row].y)
-    return highest <= 0
-
-
-@inlined
-def _settled_steps(table: Floats, steps: int, stored: float) -> int:
-    """Count the steps before the first negative cost, if MOVE leaves the store empty there.
-
-    Until then nothing is paid for buying, so nobody buys energy that will be worthless.
-    """
-    if stored > 0:
-        return 0
-    for t in range(steps):
-        if table[t, BUY] < 0:
-            return t if stored <= ROUNDING * table[t, SELL_MWH] else 0
-        stored = stored * table[t, KEPT] + table[t, MOVE]
-    return 0
+    if low >= high:
+        return low
+    best = low, _gain(table, t, low) + value_at(pool, first, stop, stored + low)
+    best = _better(best, high, _gain(table, t, high) + value_at(pool, first, stop, stored + high), noise)
+    for move in (0.0, table[t, BUY_MWH], -table[t, SELL_MWH]):
+        if low < move < high:
+            best = _better(
+                best, move, _gain(table, t, move) + value_at(pool, first, stop, stored + move), noise
+            )
+    for row in range(first + 1, stop - 1):
+        move = pool[row].x - stored
+        if low < move < high:
+            best = _better(best, move, _gain(table, t, move) + pool[row].y, noise)
+    return best[0]
 
 
 @helper
-def solve(scratch: Scratch, steps: int, stored: float, settled: int) -> bool:
-    """Fill MOVE with the best schedule. Return whether it ends empty.
-
-    The first ``settled`` moves are kept if the energy held after them proves to be worthless.
-    """
+def solve(scratch: Scratch, steps: int, stored: float, final: float) -> bool:
+    """Fill MOVE with the best schedule that leaves ``final`` MWh. Return whether any leaves so few."""
     table, pool, marks = scratch.table, scratch.pool, scratch.marks
     noise = _noise(table, steps)
-    marks[steps], marks[steps - 1] = 0, put(pool, 0, 0.0, 0.0, 0.0)
-    start = 0
+    marks[steps], marks[steps - 1] = 0, put(pool, 0, final, 0.0, 0.0)
     for t in range(steps - 1, 0, -1):
         first, stop = marks[t + 1], marks[t]
         # Each of the four tiers at most doubles the points, and needs as much again as scratch.
@@ -169,10 +152,7 @@ def solve(scratch: Scratch, steps: int, stored: float, settled: int) -> bool:
             scratch.full[0] = 1
             return False
         marks[t - 1] = _step_back(table, t, pool, first, stop, noise)
-        if t == settled and _worthless(pool, stop, marks[t - 1]):
-            start = t
-            break
-    for t in range(start, steps):
+    for t in range(steps):
         stored *= table[t, KEPT]
         if t == 0 or math.isnan(
             table[t, PEAK] + table[t, PEAK + 1] + table[t, PEAK + 2] + table[t, PEAK + 3]
@@ -181,7 +161,7 @@ def solve(scratch: Scratch, steps: int, stored: float, settled: int) -> bool:
         else:
             table[t, MOVE] = _move_to_peaks(table, t, stored)
         stored = max(stored + table[t, MOVE], 0.0)
-    return stored <= 1e3 * noise.x
+    return stored - final <= 1e3 * noise.x
 
 
 @inlined
@@ -209,7 +189,7 @@ def _solve_at(scratch: Scratch, steps: int, stored: float, first: int, stop: int
     """Solve with a toll on some steps. Return the gain before it, their MWh, and whether it ends empty."""
     table = scratch.table
     _set(table, first, stop, TOLL, toll)
-    feasible, drawn = solve(scratch, steps, stored, 0), 0.0
+    feasible, drawn = solve(scratch, steps, stored, 0.0), 0.0
     _set(table, first, stop, TOLL, 0.0)
     for t in range(first, stop):
         drawn += max(-table[t, MOVE], 0.0)
@@ -270,17 +250,12 @@ def _worst_clash(table: Floats, steps: int) -> int:
 
 
 @helper
-def plan_one(scratch: Scratch, device: Device, window: Window, stored: float, relaxed: bool) -> None:
+def solve_capped(scratch: Scratch, device: Device, window: Window, stored: float) -> None:
     """Fill BEST with the schedule of the posted steps, with the cycle cap as in `plan_lanes`.
 
-    ``relaxed`` says that MOVE holds the optimum of the linear programme, whose start may be kept.
     Where the blend falls short of its bound, branch on the side of a step in which its parts clash.
     """
     table, branches, steps = scratch.table, scratch.branches, len(window.hours)
-    if device.daily_mwh == math.inf:
-        solve(scratch, steps, stored, _settled_steps(table, steps, stored) if relaxed else 0)
-        _copy(table, steps, MOVE, BEST)
-        return
     for stage in range(2 if window.days > 1 else 0):
         first, stop, days = capped_steps(window, stage)
         toll, _ = _solve_within(scratch, device, steps, stored, first, stop, days * device.daily_mwh)

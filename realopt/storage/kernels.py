@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import inspect
+import math
 import sys
 from typing import Any, NamedTuple
 
@@ -12,15 +13,48 @@ from numba.extending import register_jitable
 
 from realopt._base.arrays import Floats, Ints
 from realopt._base.compiled import kernel
-from realopt.storage.envelopes import BEST, FIELDS, MOST_BRANCHES, MOVE, Scratch, plan_one, post_step
-from realopt.storage.lanes import WIDTH, helper, load, save, spread
-from realopt.storage.offers import Device, clip, net_export
+from realopt.storage.envelopes import (
+    BEST,
+    FIELDS,
+    MOST_BRANCHES,
+    MOVE,
+    Scratch,
+    post_step,
+    solve,
+    solve_capped,
+)
+from realopt.storage.lanes import (
+    WIDTH,
+    Lanes,
+    as_tuple,
+    bits,
+    helper,
+    inlined,
+    load,
+    pick,
+    prefetch,
+    save,
+    spread,
+)
+from realopt.storage.offers import Device, clip, net_export, offers
 from realopt.storage.piecewise import POINT
-from realopt.storage.thresholds import BOUGHT, COLUMNS, GENERATION, PRICE, SOLD, Window, plan_lanes
+from realopt.storage.stretches import stretch
+from realopt.storage.thresholds import (
+    BOUGHT,
+    COLUMNS,
+    GENERATION,
+    PRICE,
+    SOLD,
+    Window,
+    most_carried,
+    plan_lanes,
+)
 
 # The columns of ``totals[job, column]``. CARRIED is the energy above the floor, before and after a run.
 SALES, PURCHASES, EXPORTED, IMPORTED, CHARGED, DISCHARGED, CARRIED, TOTALS = range(8)
-ROOM = TOTALS  # ``state[0, column, lane]`` holds the totals of the jobs in the lanes, and then their room
+# ``state[0, column, lane]`` holds the totals of the jobs in the lanes, and then their room and plant size.
+ROOM, PLANT = TOTALS, TOTALS + 1
+STEPS_AHEAD = 48  # how early prices are asked for from memory
 # The work of `thresholds` grows with the square of the steps, and that of `envelopes` in proportion.
 MOST_STEPS_IN_LANES = 1000
 
@@ -64,33 +98,63 @@ def _window(steps: Steps, span: Span, day: int) -> Window:
 
 @helper
 def _gather(
-    work: Floats, prices: Floats, output: Floats, start: int, count: int, jobs: Jobs, job: int
+    work: Floats, column: int, table: Floats, rows: tuple, start: int, count: int, scale: Lanes
 ) -> None:
-    """Copy steps into the lanes, from one job on."""
-    for lane in range(min(WIDTH, len(jobs.path) - job)):
-        path, plant_mw = jobs.path[job + lane], jobs.plant_mw[job + lane]
-        price, per_unit = prices[path, start:], output[path, start:]
-        for t in range(count):
-            work[t, PRICE, lane] = price[t]
-        for t in range(count if plant_mw else 0):
-            work[t, GENERATION, lane] = per_unit[t] * plant_mw
+    """Copy steps of one row into each lane."""
+    for t in range(count):
+        save(work, t, column, pick(table, rows, start + t) * scale)
+        # Whether a table lies in memory by path or by step, this touches each of its cache lines.
+        prefetch(table, rows[(start + t) % WIDTH], start + t + STEPS_AHEAD)
+        prefetch(table, rows[(start + t + WIDTH // 2) % WIDTH], start + t + STEPS_AHEAD)
+
+
+@inlined
+def _post_market(
+    work: Floats, state: Floats, prices: Floats, output: Floats, paths: tuple, start: int, count: int
+) -> None:
+    _gather(work, PRICE, prices, paths, start, count, spread(1.0))
+    if bits(load(state, 0, PLANT) > 0.0):
+        _gather(work, GENERATION, output, paths, start, count, load(state, 0, PLANT))
+
+
+@helper
+def _plan_alone(
+    work: Floats,
+    state: Floats,
+    scratch: Scratch,
+    device: Device,
+    window: Window,
+    lane: int,
+    first: int,
+    stop: int,
+) -> None:
+    """Plan some steps of one lane with the general solver, between the ends that `stretch` gives."""
+    table, room, capped = scratch.table, state[0, ROOM, lane], device.daily_mwh < math.inf
+    stored = reach = state[0, CARRIED, lane] if first == 0 else 0.0
+    for t in range(first, stop):
+        price, generation = work[t, PRICE, lane], work[t, GENERATION, lane]
+        tiers = offers(device, window.hours[t], price, generation, window.export_mw[t])
+        most_mwh = min(room, most_carried(device, window, t))
+        reach = post_step(table, t - first, tiers, window.kept[t], most_mwh, reach)
+    if capped:
+        solve_capped(scratch, device, window, stored)
+    else:
+        solve(scratch, stop - first, stored, room if stop < len(window.hours) else 0.0)
+    for t in range(first, min(stop, window.today)):
+        work[t, BOUGHT, lane], work[t, SOLD, lane] = table[t - first, BEST if capped else MOVE], 0.0
 
 
 @helper
 def _plan(work: Floats, state: Floats, scratch: Scratch, device: Device, window: Window, lanes: int) -> None:
     """Fill BOUGHT and SOLD for the first day of the window."""
-    count, relaxed, unsolved = len(window.hours), len(window.hours) <= MOST_STEPS_IN_LANES, -1
-    if relaxed:
-        unsolved = plan_lanes(work, device, window, load(state, 0, CARRIED), load(state, 0, ROOM))
-    for lane in range(lanes):
+    count, stored, unsolved = len(window.hours), load(state, 0, CARRIED), -1
+    if count <= MOST_STEPS_IN_LANES:
+        unsolved = plan_lanes(work, device, window, stored, load(state, 0, ROOM))
+    in_part = count <= MOST_STEPS_IN_LANES and device.daily_mwh == math.inf
+    for lane in range(lanes if unsolved else 0):
         if unsolved >> lane & 1:
-            for t in range(count):
-                price, generation = work[t, PRICE, lane], work[t, GENERATION, lane]
-                post_step(scratch.table, t, device, window, price, generation, state[0, ROOM, lane])
-                scratch.table[t, MOVE] = work[t, BOUGHT, lane] - work[t, SOLD, lane]
-            plan_one(scratch, device, window, state[0, CARRIED, lane], relaxed)
-            for t in range(window.today):
-                work[t, BOUGHT, lane], work[t, SOLD, lane] = scratch.table[t, BEST], 0.0
+            first, stop = stretch(work, lane, count) if in_part else (0, count)
+            _plan_alone(work, state, scratch, device, window, lane, first, stop)
 
 
 @helper
@@ -104,13 +168,14 @@ def _settle(work: Floats, state: Floats, device: Device, window: Window) -> None
         most_in = min(room - stored, (generation + device.import_mw) * (hours * device.charge_efficiency))
         move = clip(load(work, t, BOUGHT) - load(work, t, SOLD), 0.0 - min(stored, allowance), most_in)
         save(work, t, BOUGHT, move)
-        stored, allowance = stored + move, allowance + min(move, 0.0)
-        taken = max(move, 0.0) * (1 / device.charge_efficiency)
-        given = max(0.0 - move, 0.0) * device.discharge_efficiency
+        added = max(move, 0.0)
+        stored, allowance = stored + move, allowance - (added - move)
+        taken, given = added * (1 / device.charge_efficiency), (added - move) * device.discharge_efficiency
         flow = net_export(
             price, generation * hours, given - taken, window.export_mw[t] * hours, device.import_mw * hours
         )
-        sold, bought = max(flow, 0.0), clip(0.0 - flow, 0.0, device.import_mw * hours)
+        sold = max(flow, 0.0)
+        bought = min(sold - flow, device.import_mw * hours)
         sales, purchases = sales + price * sold, purchases + price * bought
         exported, imported = exported + sold, imported + bought
         charged, discharged = charged + taken, discharged + given
@@ -157,26 +222,31 @@ def _run_days(
     longest = 0
     for day in range(span.first, span.stop):
         longest = max(longest, len(_window(steps, span, day).hours))
-    work, state, scratch = _aligned(longest, COLUMNS), _aligned(1, ROOM + 1), _scratch(longest, points)
+    work, state, scratch = _aligned(longest, COLUMNS), _aligned(1, PLANT + 1), _scratch(longest, points)
+    rows = np.zeros(WIDTH, np.int64)
     for job in range(0, len(jobs.path), WIDTH):
         lanes, cursor = min(WIDTH, len(jobs.path) - job), 0
         state[:], work[:, PRICE : GENERATION + 1] = 0.0, 0.0
+        # Spare lanes read the last path again, and their results are dropped.
+        for lane in range(WIDTH):
+            rows[lane] = jobs.path[job + min(lane, lanes - 1)]
+        paths = as_tuple(rows, WIDTH)
         for lane in range(lanes):
-            state[0, ROOM, lane] = jobs.room_mwh[job + lane]
+            state[0, ROOM, lane], state[0, PLANT, lane] = jobs.room_mwh[job + lane], jobs.plant_mw[job + lane]
             for column in range(TOTALS):
                 state[0, column, lane] = totals[job + lane, column]
         for day in range(span.first, span.stop):
             window, start = _window(steps, span, day), steps.first[day]
             if expected_prices.size:
-                _gather(work, expected_prices, expected_output, cursor, len(window.hours), jobs, job)
+                _post_market(work, state, expected_prices, expected_output, paths, cursor, len(window.hours))
                 cursor += len(window.hours)
             else:
-                _gather(work, prices, output, start, len(window.hours), jobs, job)
+                _post_market(work, state, prices, output, paths, start, len(window.hours))
             _plan(work, state, scratch, device, window, lanes)
             if scratch.full[0]:
                 return False
             if expected_prices.size:
-                _gather(work, prices, output, start, window.today, jobs, job)
+                _post_market(work, state, prices, output, paths, start, window.today)
             _settle(work, state, device, window)
             if window.days == 1:
                 save(state, 0, CARRIED, spread(0.0))
@@ -194,7 +264,7 @@ def compiled_days() -> Any:
     """Return `_run_days`, compiled once for tables of any memory layout."""
     # numba renews its cache when a kernel's own file changes, or a value in its closure. This digest
     # extends that to the files that the kernel calls.
-    names = ["lanes", "offers", "thresholds", "piecewise", "envelopes"]
+    names = ["lanes", "offers", "thresholds", "stretches", "piecewise", "envelopes"]
     sources = "".join(inspect.getsource(sys.modules[f"{__package__}.{name}"]) for name in names)
     digest = int(hashlib.sha256(sources.encode()).hexdigest()[:15], 16)
 

@@ -12,6 +12,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_jitable, register_model, type_callable
+from numba.np.unsafe.ndarray import to_fixed_tuple
 
 WIDTH = 8
 
@@ -21,12 +22,12 @@ _FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
 _FLAGS = ir.VectorType(ir.IntType(1), WIDTH)
 
 # For what a kernel calls. Such a function allocates nothing, and counting references to its arrays
-# would take longer than its work.
-helper: Callable[[Callable[..., Any]], Any] = register_jitable(_nrt=False, error_model="numpy")
-inlined: Callable[[Callable[..., Any]], Any] = register_jitable(
-    _nrt=False, error_model="numpy", forceinline=True
-)
+# would take longer than its work. An option that is left unsaid is taken over from the caller.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+helper: Callable[[Callable[..., Any]], Any] = register_jitable(**_OPTIONS, forceinline=False)
+inlined: Callable[[Callable[..., Any]], Any] = register_jitable(**_OPTIONS, forceinline=True)
 _intrinsic: Callable[[Callable[..., Any]], Any] = intrinsic
+as_tuple: Any = to_fixed_tuple
 
 
 class _LanesType(types.Type):
@@ -86,6 +87,12 @@ def spread(_: Any, number: Any) -> Any:
 
 
 @_intrinsic
+def item(_: Any, numbers: Any, lane: Any) -> Any:
+    """Return the number in one lane."""
+    return types.float64(_lanes, types.intp), lambda _, builder, __, values: builder.extract_element(*values)
+
+
+@_intrinsic
 def where(_: Any, condition: Any, chosen: Any, other: Any) -> Any:
     """Choose lane by lane, or between two floats if the condition is a plain one."""
 
@@ -111,10 +118,10 @@ def bits(_: Any, condition: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    kind = signature.args[0]
-    array = context.make_array(kind)(context, builder, values[0])
-    first = cgutils.get_item_pointer(context, builder, kind, array, [*values[1:3], values[1].type(0)])
-    return builder.bitcast(first, _FLOATS.as_pointer())
+    array = context.make_array(signature.args[0])(context, builder, values[0])
+    row = builder.mul(values[1], builder.extract_value(array.shape, 1))
+    first = builder.bitcast(array.data, _FLOATS.as_pointer())
+    return builder.gep(first, [builder.add(row, values[2])], source_etype=_FLOATS)
 
 
 @_intrinsic
@@ -136,3 +143,39 @@ def save(_: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(array, types.intp, types.intp, _lanes), lower
+
+
+def _cell(context: Any, builder: Any, kind: Any, table: Any, row: Any, column: Any) -> Any:
+    array = context.make_array(kind)(context, builder, table)
+    return cgutils.get_item_pointer(context, builder, kind, array, [row, column])
+
+
+@_intrinsic
+def pick(_: Any, table: Any, rows: Any, column: Any) -> Any:
+    """Return ``table[rows, column]``, for a tuple of one row for each lane."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = _FLOATS(ir.Undefined)
+        for lane, row in enumerate(cgutils.unpack_tuple(builder, values[1])):
+            number = builder.load(_cell(context, builder, table, values[0], row, values[2]))
+            vector = builder.insert_element(vector, number, ir.IntType(32)(lane))
+        return vector
+
+    return _lanes(table, types.UniTuple(types.intp, WIDTH), types.intp), lower
+
+
+@_intrinsic
+def prefetch(_: Any, table: Any, row: Any, column: Any) -> Any:
+    """Hint that ``table[row, column]`` will soon be read. It may lie outside the table."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        address, word = (
+            builder.bitcast(_cell(context, builder, table, *values), cgutils.voidptr_t),
+            ir.IntType(32),
+        )
+        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(hint, [address, word(0), word(2), word(1)])  # to be read, from a near cache, as data
+        return context.get_dummy_value()
+
+    return types.none(table, types.intp, types.intp), lower

@@ -44,22 +44,29 @@ def clip(value: Lanes, low: Lanes, high: Lanes) -> Lanes:
 
 
 @inlined
+def is_limited(device: Device, export_mw: float) -> bool:
+    """Say whether the connection has a limit. Without one, a step has no second tiers."""
+    return min(export_mw, device.import_mw) < math.inf
+
+
+@inlined
 def offers(device: Device, hours: float, price: Lanes, generation: Lanes, export_mw: float) -> tuple:
     """Return the tiers of one step.
 
     Energy trades at the price while it changes the flow through the connection, and at zero while it
     only changes how much generation is curtailed.
     """
-    negative = price < 0.0
+    negative, most_out = price < 0.0, min(export_mw, device.discharge_mw)
     most_in = min(generation + device.import_mw, device.charge_mw)
-    cheap = clip(where(negative, device.import_mw, generation - export_mw), 0.0, most_in)
-    first_in = where(cheap > 0.0, cheap, most_in)
-    first_cost = where(cheap > 0.0, min(price, 0.0), max(price, 0.0))
-
-    most_out = min(export_mw, device.discharge_mw)
-    paid = clip(where(negative, most_out, export_mw - generation), 0.0, most_out)
-    first_out = where(paid > 0.0, paid, most_out)
-    first_value = where(paid > 0.0, price, 0.0)
+    first_in, first_cost, first_value = most_in, price, price
+    first_out = where(negative, most_out, most_out)  # as lanes, if the price is
+    if is_limited(device, export_mw):
+        cheap = clip(where(negative, device.import_mw, generation - export_mw), 0.0, most_in)
+        first_in = where(cheap > 0.0, cheap, most_in)
+        first_cost = where(cheap > 0.0, min(price, 0.0), max(price, 0.0))
+        paid = clip(where(negative, most_out, export_mw - generation), 0.0, most_out)
+        first_out = where(paid > 0.0, paid, most_out)
+        first_value = where(paid > 0.0, price, 0.0)
 
     gained, per_gained = hours * device.charge_efficiency, 1 / device.charge_efficiency
     drawn, per_drawn = hours / device.discharge_efficiency, device.discharge_efficiency

@@ -1,4 +1,5 @@
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -53,6 +54,47 @@ def test_random_stores_earn_what_highs_finds(horizon, days, seeds):
         assert_physical(schedule, store, prices, **site, daily=horizon == "day")
         shortfall = 1e-8 if store.max_cycles_per_day is None else 1e-4
         assert best - shortfall * abs(best) - 1e-6 <= gain(schedule) <= best + 1e-6, seed
+
+
+def test_a_run_of_mildly_negative_prices_amid_dear_ones_earns_what_highs_finds():
+    for seed in range(300, 360):
+        (store, prices, site), rng = random_case(seed, capped=False), np.random.default_rng(seed)
+        store = replace(store, wear_cost=0, variable_cost=0)
+        wave = 10 + 40 * np.cos(np.linspace(0, 2 * np.pi, len(prices))) + rng.normal(0, 15, len(prices))
+        prices[:] = np.where(wave < 10, rng.normal(-1, rng.choice([0.1, 1]), len(prices)), wave)
+        schedule = ro.dispatch(store, prices, **site)
+        assert_physical(schedule, store, prices, **site)
+        assert gain(schedule) == pytest.approx(milp_optimum(store, prices, **site), abs=1e-6), seed
+
+
+def test_a_cycle_cap_on_positive_prices_is_met_exactly():
+    for seed in range(400, 460):
+        store, prices, site = random_case(seed, capped=True)
+        schedule = ro.dispatch(store, prices.abs(), **site)
+        assert_physical(schedule, store, prices.abs(), **site)
+        assert gain(schedule) == pytest.approx(milp_optimum(store, prices.abs(), **site), abs=1e-6), seed
+
+
+def test_a_tighter_cap_joins_two_cycles_across_the_dip_that_gains_least():
+    prices = series([10, 50, 40, 90, 20, 45])
+    margins = [ro.dispatch(battery(1, 1, 1, max_cycles_per_day=cap), prices).margin for cap in (3, 2, 1.5, 0)]
+    assert margins == pytest.approx([40 + 50 + 25, 80 + 25, 80 + 12.5, 0])
+
+
+@pytest.mark.parametrize("cycles", [None, 1.5])
+def test_power_that_fills_the_store_in_one_step_may_be_of_any_size(cycles):
+    prices = sunny_market(60)[0][0]
+    ample, huge = (ro.dispatch(battery(mw, max_cycles_per_day=cycles), prices).margin for mw in (3, 1e9))
+    assert huge == pytest.approx(ample, rel=1e-6)
+
+
+def test_it_does_not_matter_how_a_table_of_prices_lies_in_memory():
+    prices = sunny_market(5, paths=10)[0]
+    expected = [ro.dispatch(battery(), prices[path]).margin for path in prices]
+    tables = [pd.DataFrame(np.array(prices, order=order), prices.index, copy=False) for order in "CF"]
+    for table in [*tables, pd.concat([prices[path].copy() for path in prices], axis=1)]:
+        assert ro.dispatch(battery(), table).margin.tolist() == expected
+    assert ro.dispatch(battery(), prices.iloc[:, ::-3]).margin.tolist() == expected[::-3]
 
 
 @pytest.mark.parametrize("cycles", [None, 1.3, 4])

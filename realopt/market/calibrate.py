@@ -229,7 +229,7 @@ def _with_peaks_of(recent: History, record: Calibration) -> Calibration:
 
     def breadth(prices: Floats) -> float:
         hourly = np.sort(prices.reshape(len(prices), 24, -1).mean(axis=2))
-        return np.mean(hourly[:, -4:] - hourly[:, :4])
+        return np.mean(hourly[:, -4:] - hourly[:, :4]) / max(np.ptp(hourly, axis=1).mean(), 1e-9)
 
     def simulated(power: float) -> float:
         year = _first_year(_with_hours(_calm(record), sharpness=power))

@@ -95,7 +95,7 @@ def _decomposed(shapes: Floats, month: Ints, month_shapes: Floats) -> tuple[Floa
     )
 
 
-def _composed(sizes: Floats, patterns: Floats, month_shapes: Floats, sharpness: float) -> Floats:
+def _composed(sizes: np.ndarray, patterns: np.ndarray, month_shapes: Floats, sharpness: float) -> Floats:
     """Undo `_decomposed`, for month x day x step."""
     usual, padding = month_shapes[:, None], _padding(month_shapes)
     shapes = _patterns(usual) + patterns

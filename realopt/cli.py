@@ -2,6 +2,7 @@
 
 import re
 import sys
+import tempfile
 import tomllib
 import warnings
 from pathlib import Path
@@ -82,10 +83,17 @@ def _case(name: str, changes: list[str] | None, removed: list[str] | None) -> "C
 
 
 def _check_folder(out: Path | None) -> None:
-    """Refuse a folder that cannot be made before the work, not after it."""
+    """Refuse a folder that cannot be written before the work, not after it."""
     for folder in () if out is None else (out, *out.parents):
-        if folder.exists() and not folder.is_dir():
-            raise InputError(f"--out is {out}, but {folder} is a file. Name a folder.")
+        try:
+            if not folder.exists():
+                continue
+            if not folder.is_dir():
+                raise InputError(f"--out is {out}, but {folder} is a file. Name a folder.")
+            with tempfile.TemporaryFile(dir=folder):
+                return
+        except OSError as error:
+            raise InputError(f"{out} cannot be written: {error.strerror}. Choose another place.") from None
 
 
 Removed = Annotated[list[str] | None, typer.Option("--unset", metavar="KEY", help="Remove a key or a table.")]
@@ -157,7 +165,9 @@ def scenarios(
     from realopt.study.valuation import plain, to_json
 
     _check_folder(out)
-    grid = {key: _values(text) for key, text in (_setting(axis, "--vary") for axis in vary or [])}
+    grid: dict[str, list[Any]] = {}
+    for key, text in (_setting(axis, "--vary") for axis in vary or []):
+        grid[key] = grid.get(key, []) + _values(text)
     table = scenarios(
         _case(case, changes, removed),
         grid or None,
@@ -347,6 +357,9 @@ def main() -> None:
             app()
         except InputError as error:
             print(f"Error: {_as_flags(str(error))}", file=sys.stderr)
+            sys.exit(2)
+        except OSError as error:  # such as a name that is too long, or a full disk
+            print(f"Error: {error}. Check the path.", file=sys.stderr)
             sys.exit(2)
         except KeyboardInterrupt:
             sys.exit(130)

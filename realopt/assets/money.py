@@ -1,5 +1,6 @@
 """What a build earns and costs, as cash flows."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,17 +15,15 @@ from realopt.assets.tables import Plant, StatedLine, Store, months
 from realopt.cashflow.discount import DiscountCurve
 from realopt.cashflow.flows import CashFlows
 from realopt.cashflow.lines import OUTPUT, Line
+from realopt.cashflow.tax import TaxRules, tax_lines
+from realopt.cashflow.years import Years
 from realopt.storage.operation import Operation
 
 REVENUE, COST, INVESTMENT = "revenue", "operating_cost", "investment"
 # Every line that a case can have, beside those that it states.
+CAPITAL = ["plant_investment", "storage_investment", "replacement", "grant", "salvage", "dismantling"]
 LINES = [
-    "plant_investment",
-    "storage_investment",
-    "replacement",
-    "grant",
-    "salvage",
-    "dismantling",
+    *CAPITAL,
     "profit",
     "plant_sales",
     "contract",
@@ -56,6 +55,11 @@ def check_line_names(project: Project, discounted: Mapping[str, Mapping[str, obj
     for name, line in project.lines.items():
         if name in LINES or name in SUMS:
             raise InputError(f"lines.{name} has the name of a line that is worked out. Give it another.")
+        if line.of in CAPITAL:
+            raise InputError(
+                f'lines.{name}.of is "{line.of}", which is no operating line. '
+                "Use fixed_cost_share for a yearly cost, or change the investment."
+            )
         if line.of is not None and line.of not in [*known, *SUMS]:
             raise InputError(f'lines.{name}.of is "{line.of}". {suggest(line.of, [*known, *SUMS])}')
         known.append(name)
@@ -194,17 +198,13 @@ class Accounts:
             bases = [line for line in lines if line.name in SUMS.get(stated.of, [stated.of])]
             # A share of a cost is as large as that cost, and has the sign of its own kind.
             sign = 1 if (stated.kind == REVENUE) == (not bases or bases[0].kind == REVENUE) else -1
-            begin, end = np.array([during.start, during.start + within.sum()]) / 12
-            shares = [self._between(line, begin, end).times(sign * (stated.share or 0)) for line in bases]
+            kept = sign * (stated.share or 0) * within[: during.stop]
+            shares = [line.times(kept[-len(line.start) :]) for line in bases]
             return [replace(line, name=name, kind=stated.kind) for line in shares]
         yearly = np.array([*stated.amounts, 0] if stated.amounts else [stated.per_year])
         year = np.clip((np.arange(len(self.quoted)) - during.start) // 12, 0, len(yearly) - 1)
         amounts = yearly[year] / 12 * within * (alive if stated.part == "storage" else 1)
         return [self._monthly(name, stated.kind, amounts if stated.kind == REVENUE else -amounts, during)]
-
-    def _between(self, line: Line, begin: float, end: float) -> Line:
-        """Keep the amounts of the periods that end after ``begin`` and by ``end``."""
-        return line.times((line.end > begin + 1e-9) & (line.end <= end + 1e-9) | (line.kind == INVESTMENT))
 
     def _closed(self, build: Build, lines: list[Line], outputs: list[Line], capacity: Floats) -> CashFlows:
         project, discounting = self.project, self.discounting
@@ -221,14 +221,17 @@ class Accounts:
                 rate=loan.rate, years=loan.years, share=loan.share, repayment=loan.repayment
             )
         if tax := project.tax:
-            flows = flows.after_tax(
-                tax.rate,
-                years=tax.depreciation_years,
-                carry_losses=tax.carry_losses,
-                depreciation=tax.depreciation,
-                discount=discounting.curve,
-            )
+            rules = TaxRules(tax.rate, tax.depreciation, tax.depreciation_years, tax.carry_losses)
+            years = self._tax_years(build, flows)
+            flows = flows._with(*tax_lines(flows._lines, rules, years, discounting.curve))
         return flows
+
+    def _tax_years(self, build: Build, flows: CashFlows) -> Years:
+        """Return calendar years, unless cash comes once in each year of operation: then those are taxed."""
+        if self.project.timing.flows != "year_end":
+            return Years.covering(flows._lines, flows.start)
+        count = np.arange(math.ceil(self.project.life_years) + 1)
+        return Years(self.project.running(build).start / 12 + count, count, dated=False)
 
     def _first_years(self, during: slice, years: float) -> Floats:
         """Return one for each month in the first ``years`` of ``during``, and else zero."""

@@ -49,6 +49,7 @@ class Operator:
     reserve: ReserveTerms | None = None
     sales_limit_mw: Floats | None = None
     sampled_days: int | None = None
+    planned_on: tuple[Floats, Floats] | None = None  # the expected price and output, for the intrinsic policy
 
     def run(
         self, builds: Sequence[Build], prices: Floats, output: Floats | None, numbers: range
@@ -62,7 +63,11 @@ class Operator:
             )
         if table:
             store, ageing = storage_of(table), ageing_of(table)
-            policy = Policy("forecast" if table.policy == "forecast" else "perfect", table.look_ahead_days)
+            policy = Policy(
+                "forecast" if table.policy == "forecast" else "perfect",
+                table.look_ahead_days,
+                planned_on=self.planned_on,
+            )
         operations: dict[Build, Operation] = {}
         for reserving in (False, True):
             if chosen := [build for build in builds if (build.alternative == WITH_RESERVE) == reserving]:
@@ -76,17 +81,3 @@ class Operator:
     def _plan(self, build: Build) -> Plan:
         running, storing = self.project.running(build), self.project.storing(build)
         return Plan(running.start, None if storing is None else storing.start, running.stop)
-
-
-def with_stores_of(schedule: Operations, operations: Operations) -> Operations:
-    """Add to each path's plant what the store adds in ``schedule``, which has one path."""
-    combined = dict(operations)
-    for build, planned in schedule.items():
-        if build.store_month is not None:
-            added = {name: figure for name, figure in vars(planned).items() if figure is not None}
-            if build.alone in schedule:
-                plant, planned_plant = vars(operations[build.alone]), vars(schedule[build.alone])
-                for name in ("sales", "exported_mwh", "generated_mwh"):
-                    added[name] = added[name] - planned_plant[name] + plant[name]
-            combined[build] = replace(planned, **added)
-    return combined

@@ -72,6 +72,12 @@ class Project(Table):
                 raise InputError(
                     f"{key} applies to the {part}, and there is none. Add [{part}] or remove it."
                 )
+        store = self.storage
+        if self.reserve and store and (store.policy != "perfect" or store.look_ahead_days):
+            raise InputError(
+                "reserve is sold one day at a time on known prices, so it cannot go with storage.policy or "
+                "storage.look_ahead_days. Remove one of them."
+            )
         if self.loan and self.loan.years > self.life_years:
             raise InputError(
                 f"loan.years is {self.loan.years}, beyond life_years of {self.life_years:g}. Shorten it."

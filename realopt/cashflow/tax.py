@@ -24,8 +24,8 @@ class TaxRules:
     depreciation: str
     years: int
     carry_losses: bool
-    declining_factor: float
-    write_off: bool
+    declining_factor: float = 2.0
+    write_off: bool = True
 
     def written_off(self) -> Floats:
         """Return the share of an investment that is depreciated after 0, 1, 2, ... years."""

@@ -30,7 +30,10 @@ def result_of(valuation: object) -> dict[str, Any]:
 
 def spec_of(result: Mapping[str, Any]) -> Spec:
     """Return what was valued: the case, with the best inputs of its search. No file is opened."""
-    return Case(**result["case"]).with_changes(result.get("search", {}).get("best", {}))._spec
+    case = Case(**result["case"])
+    return case.with_changes(
+        {"search": case.to_dict().get("search")} | result.get("search", {}).get("best", {})
+    )._spec
 
 
 def assumptions(result: Mapping[str, Any], spec: Spec) -> Iterator[Assumption]:

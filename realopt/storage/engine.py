@@ -32,12 +32,14 @@ class Policy:
     """How the store is traded.
 
     ``sampled_days`` is the number of days in each month on which a path's reserve is solved; None is all.
+    ``planned_on`` holds the price and output of each step on which every path's schedule is fixed.
     """
 
     foresight: Literal["perfect", "forecast"] = "perfect"
     look_ahead_days: int = 0
     reserve: "ReserveTerms | None" = None
     sampled_days: int | None = None
+    planned_on: tuple[Floats, Floats] | None = None
 
     def __post_init__(self) -> None:
         checks.choice("foresight", self.foresight, ["perfect", "forecast"])
@@ -79,8 +81,14 @@ def steps_of(store: Storage, days: Days, limits: Floats) -> Steps:
 class Engine:
     """Runs the kernel. ``slots`` places the steps on the clock, and is given only to trade on a forecast."""
 
-    def __init__(self, device: Device, steps: Steps, slots: np.ndarray | None) -> None:
-        self.device, self.steps, self.slots = device, steps, slots
+    def __init__(
+        self,
+        device: Device,
+        steps: Steps,
+        slots: np.ndarray | None,
+        planned_on: tuple[Floats, Floats] | None = None,
+    ) -> None:
+        self.device, self.steps, self.slots, self.planned_on = device, steps, slots, planned_on
         self._kernel = compiled_days()
         self._points = min(20_000 + 40 * int(np.diff(steps.first).max()), MOST_POINTS)
 
@@ -88,7 +96,10 @@ class Engine:
         self, span: Span, jobs: Jobs, prices: Floats, output: Floats, totals: Floats, moves: Floats = _NOTHING
     ) -> Floats:
         """Return ``totals[job, column]`` with the days of ``span`` added, and fill ``moves[job, step]``."""
-        seen = self._expected(prices, span), self._expected(output, span)
+        if self.planned_on is None:
+            seen = [self._expected(values, span) for values in (prices, output)]
+        else:
+            seen = [self._windows(values, span, len(prices)) for values in self.planned_on]
         points = self._points
         while True:
             result = totals.copy()
@@ -101,6 +112,14 @@ class Engine:
                     "The store has too many steps to plan at once. Use longer steps or fewer look_ahead_days."
                 )
             points = min(8 * points, MOST_POINTS)
+
+    def _windows(self, values: Floats, span: Span, paths: int) -> Floats:
+        """Return the steps that each day plans, end to end, alike for every path."""
+        first, days = self.steps.first, range(span.first, span.stop)
+        row = np.concatenate(
+            [values[first[day] : first[min(day + span.look_ahead + 1, span.end)]] for day in days]
+        )
+        return np.broadcast_to(row, (paths, len(row)))
 
     def _expected(self, values: Floats, span: Span) -> Floats:
         if self.slots is None:

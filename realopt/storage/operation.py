@@ -216,7 +216,9 @@ class _Months:
     ) -> None:
         days = timeline.days
         slots = forecast.slots(days, forecast.clock_hours(days)) if policy.foresight == "forecast" else None
-        self.engine = Engine(Device.of(store, site.import_mw), steps_of(store, days, limits), slots)
+        self.engine = Engine(
+            Device.of(store, site.import_mw), steps_of(store, days, limits), slots, policy.planned_on
+        )
         self.export_mw, self.policy, self.numbers = site.export_mw, policy, numbers
         self.first_day, self.repeats = timeline.first_day.tolist(), timeline.repeats.astype(float).tolist()
         self.prices, self.output = prices, output

@@ -10,7 +10,7 @@ from realopt._base.errors import InputError
 from realopt._base.files import PathLike
 from realopt.study.batch import Study
 from realopt.study.case import Case
-from realopt.study.grids import without_options
+from realopt.study.grids import own_value, without_options
 from realopt.study.running import runner
 from realopt.study.search import settled
 from realopt.study.valuation import Valuation
@@ -76,7 +76,7 @@ def break_even(
                 )
             return figure - target
 
-        low, high = _first_two(case, key, between)
+        low, high = _first_two(case, key, own_value(case, key, study), between)
         gap(low, high)
         if between is None:
             low, high = _bracket(gap, low, high, lambda value: case._accepts(key, value))
@@ -95,8 +95,7 @@ def break_even(
     return BreakEven(key, root, seen[root]._error(metric) / slope if slope else math.nan, metric)
 
 
-def _first_two(case: Case, key: str, between: Any) -> tuple[float, float]:
-    own = case[key]
+def _first_two(case: Case, key: str, own: Any, between: Any) -> tuple[float, float]:
     if between is not None:
         if not isinstance(between, tuple | list) or len(between) != 2:
             raise InputError("between must be a pair of numbers, (low, high).")

@@ -82,8 +82,11 @@ class Case:
         """
         if not isinstance(changes, Mapping):
             raise InputError('changes must map dotted keys to values, as in {"discount.rate": 0.04}.')
+        self._check_not_searched(changes)
         given = _plain(self._given, self._source)
         for key, value in changes.items():
+            if value is None:
+                _ = self[key]  # a misspelt key would remove nothing, in silence
             for rivals in _RIVALS:
                 for rival in rivals - set(changes) if key in rivals and value is not None else ():
                     _put(given, rival, None, self._source)
@@ -92,6 +95,17 @@ class Case:
         for table, key in _file_entries(given):
             table[key] = _each(table[key], lambda name: _beside(name, base))
         return object.__new__(Case)._fill(given, self._source, Path())
+
+    def _check_not_searched(self, changes: Mapping[str, Any]) -> None:
+        search = self._spec.search
+        if search is None or any(str(key).startswith("search") for key in changes):
+            return
+        points = search.grid if isinstance(search.grid, list) else [search.grid]
+        for key in {key for point in points for key, _ in flattened(point)}.intersection(changes):
+            raise InputError(
+                f"{self._source}: the case's search chooses {key}, and would overrule this change. "
+                'Remove the search too, with --unset search or {"search": None}.'
+            )
 
     def _accepts(self, key: str, value: Any) -> bool:
         try:

@@ -7,8 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from realopt._base.errors import InputError
+from realopt._base.errors import InputError, caveats
+from realopt.study.batch import Study
 from realopt.study.case import Case, flattened
+from realopt.study.markets import calibrated
 from realopt.study.valuation import Valuation
 
 MAX_POINTS = 10_000
@@ -41,6 +43,19 @@ def points_of(grid: Grid) -> list[Point]:
 def _check_count(count: int) -> None:
     if not 1 <= count <= MAX_POINTS:
         raise InputError(f"The grid has {count:,} points, but must have from 1 to {MAX_POINTS:,}.")
+
+
+def own_value(case: Case, key: str, study: Study) -> Any:
+    """Return the case's value of a key, or else that of its calibration."""
+    table = case._spec.market
+    if table is None or table.source not in ("calibration", "history"):
+        return case[key]
+    with caveats():
+        market = calibrated(case._spec, table, study.fitted)
+    own = {f"market.{name}": value for name, value in market._record.assumptions}
+    own["market.long_run_spread"] = market._spreads[1]
+    own["market.long_run_capture"] = market._captures and market._captures[1]
+    return own[key] if key in own else case[key]
 
 
 def without_options(case: Case, metrics: Iterable[str]) -> Case:

@@ -151,11 +151,11 @@ def of_given_paths(spec: Spec, table: MarketTable) -> Outlook:
             "in market.calibration."
         )
     steps = _covering(source.index, edges, f"market.{table.source}")
-    index = source.index[steps]
+    index, given = source.index[steps], source.generation
     timeline = real_days(index, edges)
 
     def mean_output(technology: str) -> float:
-        output = source.block(paths._numbers[:8], [technology]).generation[technology][:, steps]
+        output = given[technology][:, steps]
         return float(np.average(output.mean(axis=0), weights=timeline.days.hours))
 
     technology, output = plant_output(spec.plant, source, index, mean_output)
@@ -218,6 +218,11 @@ def day_shape(table: MarketTable) -> Floats:
 def shape_notes(spec: Spec, table: MarketTable) -> tuple[str, ...]:
     """Return what a price with one daily shape, or none, leaves out."""
     if table.day:
+        if spec.plant and spec.plant.technology == "solar" and not spec.plant.profile:
+            raise InputError(
+                "market.day gives prices a shape, so a solar plant needs one too. "
+                "Give plant.profile, with 24 outputs per unit of capacity."
+            )
         return ("Every day has the same shape of prices, which can miss 20 to 50% of a store's revenue.",)
     if spec.storage and not spec.reserve and not spec.storage.look_ahead_days:
         warn("The price is flat within each day, so the store earns nothing. Give market.day, or calibrate.")

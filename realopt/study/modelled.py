@@ -55,6 +55,8 @@ def of_model(spec: Spec, table: MarketTable, seed: int) -> Outlook:
     if table.applies_to == "profit":
         processes, ratios = _profit_processes(spec, table)
         notes = ("The alternatives' profits move with the same shocks.",) if len(ratios) > 1 else ()
+        if table.daily_profit or table.series:
+            notes += ("The profit is given, so sizes and efficiencies do not change it.",)
     else:
         process, table = _price_process(spec, table)
         processes, ratios, notes = {"price": process}, {}, shape_notes(spec, table)
@@ -197,6 +199,7 @@ def _typical_profits(spec: Spec, table: MarketTable) -> dict[str, float]:
     """Return each alternative's profit on the typical day, after its operating costs."""
     plain = {"life_years": 1 / 12, "timing": Timing(), "lines": {}, "tax": None, "loan": None}
     month = spec.model_copy(update=plain | {"capacity_payment": None, "deferral": None, "retrofit": None})
+    shape_notes(spec, table)
     level = np.array([table.price or np.mean(table.day or 0)])
     draw = TypicalDays(level, day_shape(table), typical_output(spec.plant)).draw(range(1))
     builds = [Build(name) for name in spec.alternatives]

@@ -10,7 +10,7 @@ from realopt._base.errors import InputError, warn
 from realopt._base.files import PathLike
 from realopt.study.batch import Study
 from realopt.study.case import Case
-from realopt.study.grids import Grid, described, listed, points_of, tidy, without_options
+from realopt.study.grids import Grid, described, listed, own_value, points_of, tidy, without_options
 from realopt.study.market_table import SOURCES
 from realopt.study.running import runner
 from realopt.study.search import check_costs_follow_size, settled
@@ -46,7 +46,7 @@ def scenarios(
     with runner(scheduler, progress) as run:
         study = Study(paths, seed, run)
         case = settled(case, study)
-        points = points_of(_usual_grid(case) if grid is None else grid)
+        points = points_of(_usual_grid(case, study) if grid is None else grid)
         cases = [case.with_changes(point) for point in points]
         _warn_of_free_size(cases, points)
         return tidy(points, study.value(cases))
@@ -62,10 +62,11 @@ def scales(case: Case) -> list[str]:
     return [key for key in keys if key in SOURCES[market.source]]
 
 
-def _usual_grid(case: Case) -> dict[str, list[float]]:
+def _usual_grid(case: Case, study: Study) -> dict[str, list[float]]:
     steps = {"volatility_scale": _VOLATILITY, "spread_scale": _SPREAD}
     grid = {
-        f"market.{key}": [step * (case[f"market.{key}"] or 1) for step in steps[key]] for key in scales(case)
+        f"market.{key}": [step * (own_value(case, f"market.{key}", study) or 1) for step in steps[key]]
+        for key in scales(case)
     }
     if not grid:
         raise InputError(
@@ -116,14 +117,15 @@ def sensitivities(
         metrics = listed("metrics", metrics or [f"{name}.npv" for name in case._spec.alternatives])
         if not isinstance(inputs, Mapping):
             inputs = {
-                key: _around(case, key)
+                key: _around(case, key, own_value(case, key, study))
                 for key in listed("inputs", [inputs] if isinstance(inputs, str) else inputs)
             }
+        held = {key: own_value(case, key, study) for key in inputs}
         moves = [
             (key, value)
             for key, values in inputs.items()
             for value in listed(key, values)
-            if value != case[key]
+            if value != held[key]
         ]
         cases = [case, *(case.with_changes({key: value}) for key, value in moves)]
         _warn_of_free_size(cases, [dict(moves)])
@@ -134,7 +136,7 @@ def sensitivities(
         own = [
             (value, valuation) for (name, value), valuation in zip(moves, moved, strict=True) if name == key
         ]
-        own.append((case[key], base))
+        own.append((held[key], base))
         if all(isinstance(value, int | float) for value, _ in own):
             own.sort(key=lambda pair: pair[0])
         rows += [
@@ -150,9 +152,9 @@ def sensitivities(
     return table
 
 
-def _around(case: Case, key: str) -> list[Any]:
+def _around(case: Case, key: str, base: Any) -> list[Any]:
     """Return the values near the case's own that it accepts, in whole numbers where it must be so."""
-    base, found = case[key], []
+    found: list[Any] = []
     if isinstance(base, bool) or not isinstance(base, int | float) or not base:
         raise InputError(
             f'{key} is {base}, which no percentage moves. Give its values, as in {{"{key}": [1, 2]}}.'

@@ -80,7 +80,8 @@ def search(
         Values to combine by dotted key, or the candidates themselves. By default the case's ``[search]``.
         A search over the store's size carries charge between days, unless the case says otherwise.
     metric : str
-        A dotted key of the result. By default the NPV of the alternative with the most parts.
+        A dotted key of the result. By default "deferral.value" or, if the case cannot wait, the NPV of
+        the alternative with the most parts.
     paths, seed, scheduler, progress
         As for `value`.
     """
@@ -100,7 +101,7 @@ def searched(case: Case, grid: Grid, metric: str | None, study: Study, share: fl
     points, case = points_of(grid), case.with_changes({"search": None})
     if len(points) < 2:
         raise InputError("A search needs two candidates or more. Add a value to its grid.")
-    metric = metric or f"{case._spec.alternatives[-1]}.npv"
+    metric = metric or ("deferral.value" if case._spec.deferral else f"{case._spec.alternatives[-1]}.npv")
     points = [point | _for_sizing(case, points) for point in points]
     cases = [case.with_changes(point) for point in points]
     check_costs_follow_size(cases, points)
@@ -148,7 +149,13 @@ def _for_sizing(case: Case, points: Sequence[Point]) -> Point:
 
 
 def check_costs_follow_size(cases: Sequence[Case], points: Sequence[Point]) -> None:
-    """Refuse stores of different sizes at one price, of which the largest would always win."""
+    """Refuse plants or stores of different sizes at one price, of which the largest would always win."""
+    plants = [case._spec.plant for case in cases if case._spec.plant]
+    if len({plant.capacity_mw for plant in plants}) > 1 == len({plant.total_investment for plant in plants}):
+        raise InputError(
+            "The grid changes the plant's size, but not its cost. Set plant.investment_per_mw in place of "
+            "plant.investment."
+        )
     stores = [case._spec.storage for case in cases if case._spec.storage]
     if len({(store.power_mw, store.size_mwh) for store in stores}) < 2:
         return

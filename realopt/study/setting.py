@@ -1,6 +1,6 @@
 """A case made ready to run: its outlook, its operator and its accounts."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,7 +10,7 @@ import pandas as pd
 from realopt._base.arrays import Floats
 from realopt._base.errors import InputError, warn
 from realopt.assets.money import Accounts, Discounting
-from realopt.assets.operator import Operations, Operator, storage_of, with_stores_of
+from realopt.assets.operator import Operations, Operator, storage_of
 from realopt.assets.project import Build
 from realopt.assets.tables import ReserveMarket
 from realopt.cashflow.discount import DiscountCurve
@@ -26,6 +26,8 @@ from realopt.study.spec import Spec
 
 # The days in each month on which reserve is solved, over all paths: enough for a fraction of a percent.
 _RESERVE_DAYS = 200
+# Where the expected curve has no formula, the mean of so many paths stands for it.
+_PATHS_FOR_A_MEAN = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,19 +38,13 @@ class Setting:
     outlook: Outlook
     operator: Operator
     paths: int
-    intrinsic: Operations | None = None  # the schedule on the expected curve, where that is the policy
 
     @property
     def antithetic(self) -> bool:
         return self.spec.simulation.antithetic and self.outlook.count is None
 
     def operate(self, builds: Sequence[Build], draw: Draw, numbers: range) -> Operations:
-        if draw.prices is None:
-            return {}
-        if self.intrinsic is None:
-            return self.operator.run(builds, draw.prices, draw.output, numbers)
-        plants = [build for build in builds if build.store_month is None]
-        return with_stores_of(self.intrinsic, self.operator.run(plants, draw.prices, draw.output, numbers))
+        return {} if draw.prices is None else self.operator.run(builds, draw.prices, draw.output, numbers)
 
 
 def flows_of(accounts: Accounts, build: Build, draw: Draw, operations: Operations) -> CashFlows:
@@ -73,14 +69,18 @@ def setting_of(spec: Spec, paths: int, seed: int, fitted: markets.Fitted) -> Set
             else per_step("reserve.sales_limit_mw", limit, outlook.index),
             sampled_days=min(sampled, 31),
         )
-    store, intrinsic = spec.storage, None
-    if store and spec.market and spec.market.applies_to == "price":
+    if (store := spec.storage) and spec.market and spec.market.applies_to == "price":
         if not store.look_ahead_days and isinstance(outlook.maker, RealDays) and is_long(storage_of(store)):
             warn("Ending each day empty undervalues so long a store. Set storage.look_ahead_days = 1.")
+        if (
+            store.total_replacement_cost
+            and not store.end_of_life
+            and (store.fade_per_year or store.fade_per_cycle)
+        ):
+            warn("Without storage.end_of_life, the store is replaced only when it has no capacity left.")
         if store.policy == "intrinsic":
-            every_day = replace(operator, sampled_days=None)
-            intrinsic = every_day.run(spec.builds, *_expected_steps(spec, outlook, paths), range(1))
-    return Setting(spec, outlook, operator, paths, intrinsic)
+            operator = replace(operator, planned_on=_expected_steps(spec, outlook))
+    return Setting(spec, outlook, operator, paths)
 
 
 def _outlook(spec: Spec, seed: int, fitted: markets.Fitted) -> Outlook:
@@ -97,27 +97,28 @@ def _outlook(spec: Spec, seed: int, fitted: markets.Fitted) -> Outlook:
     return markets.of_known_prices(spec, table)
 
 
-def _expected_steps(spec: Spec, outlook: Outlook, paths: int) -> tuple[Floats, Floats | None]:
-    """Return the expected price and output of every step, as one path."""
+def _expected_steps(spec: Spec, outlook: Outlook) -> tuple[Floats, Floats]:
+    """Return the expected price and output of every step."""
     maker = outlook.maker
     if outlook.market is not None and isinstance(maker, RealDays):
         frame = outlook.market._expected_prices(spec.start, spec.months / 12)
         output: Any = maker.output
         if maker.technology:
             output = frame[maker.technology].to_numpy() * (1 if output is None else output)
-        return frame["price"].to_numpy()[None], None if output is None else output[None]
+        return frame["price"].to_numpy(), np.zeros(len(frame)) if output is None else output
+    draws: Iterable[Draw]
     if isinstance(maker, TypicalDays) and maker.expected is not None:
         draws = [maker.at(maker.expected[None], {})]
     elif outlook.count == 1:
         raise InputError('storage.policy is "intrinsic", but one path has no expected curve. Use "forecast".')
     else:
-        # Without a formula, the mean of the paths stands for the expectation.
-        draws = (maker.draw(range(path, path + 1)) for path in range(outlook.count or 400))  # type: ignore[assignment]
-    count, prices, output = 0, 0, 0
+        draws = (maker.draw(range(path, path + 1)) for path in range(outlook.count or _PATHS_FOR_A_MEAN))
+    sums, count = np.zeros((2, len(outlook.index))), 0
     for draw in draws:
-        count, prices = count + 1, prices + draw.prices  # type: ignore[operator, assignment]
-        output = None if draw.output is None else output + draw.output
-    return np.divide(prices, count), None if output is None else output / count
+        count += 1
+        for total, values in zip(sums, (draw.prices, draw.output), strict=True):
+            total += 0 if values is None else values[0]
+    return sums[0] / count, sums[1] / count
 
 
 def reserve_of(spec: Spec, table: ReserveMarket, index: pd.DatetimeIndex) -> tuple[Reserve, Any]:

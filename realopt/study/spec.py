@@ -16,6 +16,11 @@ from realopt.study.market_table import MarketTable
 FORMAT = 1
 MAX_DECISION_DATES = 121
 MAX_RETROFIT_YEARS = 20
+# Keys that a modelled profit never sees, and those that it sees only if it starts from a typical day.
+_OVER_TIME = ["fade_per_year", "fade_per_cycle", "cycle_life", "end_of_life", "policy", "look_ahead_days"]
+_OVER_TIME += ["replacement_cost", "replacement_cost_per_mwh"]
+_OF_ONE_DAY = ["fixed_cost_per_year", "fixed_cost_share", "cost_per_mwh", "variable_cost", "wear_cost"]
+_OF_ONE_DAY += ["max_cycles_per_day", "min_soc", "max_soc"]
 
 
 class Discount(Table):
@@ -140,24 +145,13 @@ class Spec(Project):
 
     def _check_profits(self, market: MarketTable) -> None:
         """Refuse what a modelled profit would leave out, or count twice."""
-        physical = [
-            "fade_per_year",
-            "fade_per_cycle",
-            "cycle_life",
-            "replacement_cost",
-            "replacement_cost_per_mwh",
-        ]
-        if market.daily_profit or not market.day:
-            physical += [
-                "fixed_cost_per_year",
-                "fixed_cost_share",
-                "cost_per_mwh",
-                "variable_cost",
-                "wear_cost",
-            ]
+        physical = _OVER_TIME + (
+            _OF_ONE_DAY if market.daily_profit or not (market.day or market.price) else []
+        )
         stated = [key for key in ("contract", "reserve", "inflation") if getattr(self, key)]
         for name, part in (("plant", self.plant), ("storage", self.storage)):
-            stated += [f"{name}.{key}" for key in physical if getattr(part, key, None)]
+            own = part.model_dump(exclude_defaults=True) if part else {}
+            stated += [f"{name}.{key}" for key in physical if key in own]
         if stated:
             raise InputError(
                 f'{stated[0]} has no effect when market.applies_to is "profit", as the profit is after all '

@@ -8,13 +8,12 @@ from typing import Any
 import pandas as pd
 
 from realopt._base import checks
-from realopt._base.errors import InputError, caveats, warn
+from realopt._base.errors import InputError, warn
 from realopt._base.files import PathLike
 from realopt.study.batch import Study
 from realopt.study.case import Case
 from realopt.study.decision import ranked
-from realopt.study.grids import described
-from realopt.study.markets import calibrated
+from realopt.study.grids import described, own_value
 from realopt.study.running import runner
 from realopt.study.scenarios import scales
 from realopt.study.search import settled
@@ -101,7 +100,7 @@ def turned(case: Case, inputs: Mapping[str, Any] | None, study: Study, full_path
     for key, limits in (_usual_ranges(case, study) if inputs is None else inputs).items():
         if not isinstance(limits, tuple | list) or len(limits) != 2:
             raise InputError(f"{key} needs a range to search, (low, high).")
-        own, (low, high) = checks.number(key, _own_value(case, key, study)), limits
+        own, (low, high) = checks.number(key, own_value(case, key, study)), limits
         if not checks.number(key, low) <= own <= checks.number(key, high):
             raise InputError(f"{key} is {own:g}, outside its range of {low:g} to {high:g}. Widen the range.")
         sides += [_Side(key, own, limit, own, limit) for limit in limits if limit != own]
@@ -133,26 +132,13 @@ def _decision(valuation: Valuation, strictness: float) -> str:
     return str(ranked(choices, strictness)["decision"])
 
 
-def _own_value(case: Case, key: str, study: Study) -> Any:
-    """Return the case's value of a key, or else that of its calibration."""
-    table = case._spec.market
-    if table is None or table.source not in ("calibration", "history"):
-        return case[key]
-    with caveats():
-        market = calibrated(case._spec, table, study.fitted)
-    own = {f"market.{name}": value for name, value in market._record.assumptions}
-    own["market.long_run_spread"] = market._spreads[1]
-    own["market.long_run_capture"] = market._captures and market._captures[1]
-    return own[key] if key in own else case[key]
-
-
 def _usual_ranges(case: Case, study: Study) -> dict[str, tuple[float, float]]:
     spec, ranges = case._spec, {}
     if "spread_scale" in scales(case):
-        scale = _own_value(case, "market.spread_scale", study)
+        scale = own_value(case, "market.spread_scale", study)
         ranges["market.spread_scale"] = scale / 4, min(2 * scale, 10)
     solar = spec.plant is not None and spec.plant.technology == "solar" and not spec.plant.profile
-    if solar and (capture := _own_value(case, "market.long_run_capture", study)):
+    if solar and (capture := own_value(case, "market.long_run_capture", study)):
         ranges["market.long_run_capture"] = capture / 2, max(capture, 1.0)
     if key := next((key for key in _COSTS if case[key]), None):
         ranges[key] = 0.0, 2 * case[key]

@@ -24,8 +24,8 @@ _POLICIES = {
     "perfect": "Dispatch has perfect foresight within the day: it knows each day's prices and output.",
     "forecast": "Dispatch is achievable: each schedule is fixed on a forecast from past days, and settled at "
     "real prices.",
-    "intrinsic": "Dispatch is intrinsic: the store follows the expected hourly curve, and earns nothing from "
-    "surprises.",
+    "intrinsic": "Dispatch is intrinsic: each schedule is fixed on the expected hourly curve, and settled at "
+    "real prices.",
 }
 
 
@@ -73,4 +73,24 @@ def notes(spec: Spec, outlook: Outlook | None, paths: int) -> list[str]:
             f"A premium of {100 * premium:g}% is added to the rate for what futures cannot hedge: the margin "
             "of storage, and the plant's revenue outside the quoted years."
         )
+    if outlook.market and spec.storage:
+        found += _biases(spec)
     return [*found, *outlook.notes]
+
+
+def _biases(spec: Spec) -> list[str]:
+    """Return where a calibrated market is known to pay a store more, or less, than real prices do."""
+    store, wind = spec.storage, spec.plant is not None and spec.plant.technology == "wind"
+    assert store is not None
+    known = [
+        (
+            store.look_ahead_days,
+            "Simulated prices pay carried charge too well: up to 2% at 4 hours, 5% at 8.",
+        ),
+        (store.policy == "forecast", "Simulated prices are harder to forecast than real ones, by up to 4%."),
+        (
+            wind,
+            "Simulated windy spells are too short, which can move what storage adds by 5 to 7% either way.",
+        ),
+    ]
+    return [text for applies, text in known if applies]

@@ -130,6 +130,13 @@ def test_tax_is_on_profit_after_depreciation():
     assert npv(case(tax=tax)) == pytest.approx(PLAIN - 0.25 * (50_000 - 30_000) * LIFE)
 
 
+@pytest.mark.parametrize(("start", "lag"), [("2026-01-01", 0.5), ("2026-07-01", 0), ("2026-04-15", 1.25)])
+def test_yearly_flows_are_taxed_in_their_own_years(start, lag):
+    tax = {"rate": 0.25, "depreciation_years": 10, "carry_losses": False}
+    own = case({"start": start, "timing": {"flows": "year_end", "lag_years": lag}}, tax=tax)
+    assert npv(own) == pytest.approx(45_000 * np.exp(-RATE * (lag + np.arange(1, 11))).sum() - 300_000)
+
+
 def test_a_loan_at_the_project_s_own_return_leaves_the_equity_s_the_same():
     yearly = {"timing.flows": "year_end"}
     irr = ro.value(case(yearly))["without_storage.irr"]
@@ -179,6 +186,17 @@ def test_a_forward_curve_alone_values_a_plant(tmp_path):
     (tmp_path / "quotes.csv").write_text("contract,price\nCal-26,50\nCal-27,50\n")
     market = {"futures": tmp_path / "quotes.csv", "as_of": "2025-12-30", "tz": "Europe/Madrid"}
     assert npv(case(market=market)) == pytest.approx(PLAIN, rel=1e-4)
+
+
+def test_a_share_ends_within_a_year_also_when_flows_are_paid_at_its_end():
+    fee = {"kind": "operating_cost", "share": 0.1, "of": "plant_sales", "years": 1.5}
+    own = case({"timing.flows": "year_end", "discount.rate": 0}, lines={"fee": fee})
+    assert ro.value(own)["without_storage.present_values.fee.value"] == pytest.approx(-7500)
+
+
+def test_solar_cannot_earn_the_evening_s_prices_for_want_of_a_profile():
+    with pytest.raises(ro.InputError, match="plant.profile"):
+        ro.value(hybrid({"plant.technology": "solar"}))
 
 
 def test_a_flat_price_warns_that_it_flatters_solar():

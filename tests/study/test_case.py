@@ -50,6 +50,9 @@ def test_a_ready_case_saves_and_loads_unchanged(name, tmp_path):
         ({"deferral.method": "tree"}, "deferral.method is 'tree'"),
         ({"discount.rates.plant_sale": 0.1}, 'Did you mean "plant_sales"'),
         ({"lines.x": {"kind": "revenue", "share": 0.1, "of": "margin"}}, "lines.x.of"),
+        ({"lines.x": {"kind": "revenue", "share": 0.1, "of": "plant_investment"}}, "no operating line"),
+        ({"reserve": {"duration_hours": 1}, "storage.policy": "intrinsic"}, "cannot go with storage.policy"),
+        ({"deferal": None}, 'Did you mean "deferral"'),
         ({"format": 2}, "Upgrade realopt"),
     ],
 )

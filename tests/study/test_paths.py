@@ -149,7 +149,26 @@ def test_knowing_more_earns_more():
     )
     intrinsic, forecast, perfect = table["npv_with_storage"]
     assert max(intrinsic, forecast) < perfect
-    assert table["npv_with_storage_standard_error"][0] == 0
+
+
+def test_a_schedule_on_the_expected_wind_cannot_store_wind_that_did_not_blow():
+    plant = {"technology": "wind", "capacity_mw": 50, "export_mw": 15, "import_mw": 0}
+    own = short_flagship({"plant": plant, "deferral": None, "life_years": 1})
+    fixed, perfect = (
+        ro.value(own.with_changes({"storage.policy": name}), paths=6).npvs
+        for name in ("intrinsic", "perfect")
+    )
+    assert (fixed["with_storage"] < perfect["with_storage"]).all()
+    assert fixed["without_storage"].equals(perfect["without_storage"])
+
+
+def test_a_stated_yield_is_the_mean_of_all_own_paths():
+    index = history().index
+    wind = pd.DataFrame(np.tile(np.linspace(0.2, 0.3, 20), (len(index), 1)), index)
+    market = ro.Paths.from_frame(0 * wind + 60, generation={"wind": wind})
+    plant = {"technology": "wind", "capacity_mw": 1, "output_mwh_per_year": 2000}
+    own = replay("unused", {"market": market, "plant": plant, "storage": None, "discount.rate": 0})
+    assert ro.value(own)["without_storage.npv"] == pytest.approx(60 * 4000, rel=1e-3)
 
 
 def test_the_intrinsic_value_is_dispatch_on_the_mean_path():

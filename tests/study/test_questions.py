@@ -132,6 +132,8 @@ def test_a_search_finds_the_best_size_at_its_own_cost():
 def test_a_search_over_sizes_refuses_one_price_for_all():
     with pytest.raises(ro.InputError, match="size, but not its cost"):
         ro.search(hybrid(), {"storage.energy_mwh": [2, 4]})
+    with pytest.raises(ro.InputError, match="plant.investment_per_mw"):
+        ro.search(hybrid(), {"plant.capacity_mw": [2, 4]})
 
 
 def test_a_search_over_sizes_carries_charge_between_days():
@@ -141,12 +143,30 @@ def test_a_search_over_sizes_carries_charge_between_days():
     assert found.valuation.case["storage.look_ahead_days"] == 1
 
 
+def test_a_case_that_can_wait_is_searched_with_that_right():
+    store = STORE | {"investment_per_mwh": 200_000, "cost_decline_per_year": 0.3}
+    own = hybrid({"plant": None, "deferral.years": 10}, storage=store)
+    grid = {"storage.duration_hours": [2, 12]}
+    assert ro.search(own, grid).best == {"storage.duration_hours": 12}
+    assert ro.search(own, grid, metric="with_storage.npv").best == {"storage.duration_hours": 2}
+
+
 def test_a_case_with_a_search_is_valued_at_its_best():
     own = hybrid(search={"grid": {"storage.max_cycles_per_day": [0.5, 1, 2]}})
     valuation = ro.value(own)
     assert valuation["storage.value"] == pytest.approx(STORE_EARNS - 200_000)
     assert valuation["search.too_close_to_call"]
     assert valuation.case == own
+    with pytest.raises(ro.InputError, match="would overrule"):
+        own.with_changes({"storage.max_cycles_per_day": 3})
+
+
+def test_a_sensitivity_starts_from_the_calibration_s_own_assumption():
+    market = ro.load_market("spain").with_assumptions(spread_scale=1.5)
+    own = short_flagship({"market": market, "life_years": 1})
+    table = ro.sensitivities(own, {"market.spread_scale": [1, 1.5]}, metrics="storage.value", paths=2)
+    assert table[["value", "base"]].to_numpy().tolist() == [[1, False], [1.5, True]]
+    assert table["change"][0] < 0
 
 
 def test_a_baseload_plant_s_hedge_is_its_own_volume():

@@ -132,15 +132,20 @@ def value(
 
 def _write_report(valuation: Any, out: Path, turning_points: bool, scheduler: str | None) -> None:
     from realopt.report import write_all
+    from realopt.report.page import write_report
     from realopt.study.turning import of_valuation
 
-    turning = None
-    try:
-        turning = of_valuation(valuation, scheduler) if turning_points else None
-    except InputError as error:
-        warn(f"The report does not say what turns the answer. {error}")
-    write_all(valuation, out, turning=turning)
+    # The files are written before the long search too, so that stopping it loses nothing.
+    write_all(valuation, out)
     print(f"Wrote report.html, result.json and cashflows.xlsx in {out}", file=sys.stderr)
+    if turning_points:
+        try:
+            turning = of_valuation(valuation, scheduler)
+        except InputError as error:
+            warn(f"The report does not say what turns the answer. {error}")
+        else:
+            write_report(valuation, out / "report.html", turning=turning)
+            print("Added what turns the answer to the report", file=sys.stderr)
 
 
 @app.command()

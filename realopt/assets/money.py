@@ -49,9 +49,26 @@ class Discounting:
     own_curves: Mapping[str, DiscountCurve]  # by line
 
 
-def check_line_names(project: Project, discounted: Mapping[str, Mapping[str, object]]) -> None:
+def _possible_lines(project: Project, *, profits: bool) -> list[str]:
+    """Return the lines, and the sums of lines, that some alternative of the project can have."""
+    plant, store = project.plant and not profits, project.storage and not profits
+    needs = {"profit": profits, "contract": project.contract, "capacity_payment": project.capacity_payment}
+    needs |= {"plant_investment": project.plant, "storage_investment": project.storage}
+    parts = {
+        "plant": plant,
+        "storage": store,
+        "purchases": store,
+        "replacement": store,
+        "reserve": project.reserve,
+    }
+    return [name for name in (*LINES, *SUMS) if needs.get(name, parts.get(name.split("_")[0], True))]
+
+
+def check_line_names(
+    project: Project, discounted: Mapping[str, Mapping[str, object]], *, profits: bool
+) -> None:
     """Refuse a name of a line, in the stated lines or in the tables ``discounted``, that no line has."""
-    known = list(LINES)
+    known = _possible_lines(project, profits=profits)
     for name, line in project.lines.items():
         if name in LINES or name in SUMS:
             raise InputError(f"lines.{name} has the name of a line that is worked out. Give it another.")
@@ -60,13 +77,16 @@ def check_line_names(project: Project, discounted: Mapping[str, Mapping[str, obj
                 f'lines.{name}.of is "{line.of}", which is no operating line. '
                 "Use fixed_cost_share for a yearly cost, or change the investment."
             )
-        if line.of is not None and line.of not in [*known, *SUMS]:
-            raise InputError(f'lines.{name}.of is "{line.of}". {suggest(line.of, [*known, *SUMS])}')
+        if line.of is not None and line.of not in known:
+            raise InputError(
+                f'lines.{name}.of is "{line.of}", which this case lacks. {suggest(line.of, known)}'
+            )
         known.append(name)
+    single = [name for name in known if name not in SUMS]
     for key, table in discounted.items():
         for name in table:
-            if name not in known:
-                raise InputError(f"{key}.{name} is not a line of the accounts. {suggest(name, known)}")
+            if name not in single:
+                raise InputError(f"{key}.{name} is not a line of this case. {suggest(name, single)}")
 
 
 @dataclass(frozen=True, eq=False)

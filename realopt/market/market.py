@@ -186,7 +186,7 @@ class Market:
         if (lowest := self._lowest_forward()) < floor:
             raise InputError(
                 f"price_floor is {floor:g}, but the forward curve falls to {lowest:.2f}. "
-                "Set a lower one with with_assumptions(price_floor=...)."
+                "Set a lower price_floor."
             )
         return self
 

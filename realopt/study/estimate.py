@@ -6,8 +6,9 @@ import numpy as np
 
 from realopt._base.arrays import Bools, Floats, Ints
 
-# With fewer independent draws for each control, fitting its weight adds more noise than it removes.
-_DRAWS_PER_CONTROL = 25
+# The independent draws that are needed to fit each control's weight, and that of their sum alone. Means of
+# antithetic pairs are so skewed that, without a control, their standard error is often far too small.
+_DRAWS_FOR_ALL, _DRAWS_FOR_ONE = 20, 8
 
 
 def groups(numbers: range, *, antithetic: bool) -> Ints:
@@ -51,19 +52,18 @@ class Estimator:
 
     group: Ints
     rows: Floats  # the design, path x column
-    inverse: Floats  # of rows.T @ rows, and zero for a control that is not used
+    inverse: Floats  # of rows.T @ rows, within the combinations of controls that are used
 
     @classmethod
     def of(cls, controls: Floats, *, antithetic: bool) -> "Estimator":
         group = groups(range(len(controls)), antithetic=antithetic)
         rows = design(controls, group)
-        used = rows.std(axis=0) > 1e-9
-        if group[-1] + 1 < _DRAWS_PER_CONTROL * used.sum():
-            used[:] = False
-        used[0] = True
-        inverse = np.zeros((len(used), len(used)))
-        inverse[np.ix_(used, used)] = np.linalg.pinv(rows[:, used].T @ rows[:, used], hermitian=True)
-        return cls(group, rows, inverse)
+        used = np.eye(rows.shape[1])[:, 1:][:, rows[:, 1:].std(axis=0) > 1e-9]
+        if (draws := group[-1] + 1) < _DRAWS_FOR_ALL:
+            used = used.sum(axis=1, keepdims=True)[:, : int(draws >= _DRAWS_FOR_ONE and used.any())]
+        columns = np.column_stack([np.eye(rows.shape[1])[:, 0], used])
+        inverse = np.linalg.pinv((rows @ columns).T @ (rows @ columns), hermitian=True)
+        return cls(group, rows, columns @ inverse @ columns.T)
 
     @property
     def plain(self) -> "Estimator":

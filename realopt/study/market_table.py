@@ -24,7 +24,7 @@ _PRICES = ("price", "day", "hour_trends", "spread_scale")
 _MODEL = ("applies_to", "series", "fit", "parameters", "as_of", "anchors", "pin", "daily_profit", "futures")
 # The keys that go with each source. The first of these that a case names is its source.
 SOURCES = {
-    "calibration": (*ASSUMPTIONS, *_READING, "futures", "as_of"),
+    "calibration": (*ASSUMPTIONS, "tz", "decimal", "dayfirst", "futures", "as_of"),
     "history": (*ASSUMPTIONS, *_READING, "futures", "as_of", "garch"),
     "replay": _READING,
     "paths": (*_READING, "generation"),

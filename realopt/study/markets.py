@@ -96,7 +96,12 @@ def of_market(spec: Spec, market: Market, seed: int) -> Outlook:
 
     maker = RealDays(source, timeline, *plant_output(spec.plant, source, source.index, mean_output))
     quoted = _quoted(edges, market._last_quoted_day)
-    return Outlook(maker, timeline, source.index, quoted, market=market, notes=tuple(market._caveats))
+    notes = tuple(market._caveats)
+    if (spec.start - market.as_of).days > 366:
+        notes += (
+            f"The market is as of {market.as_of}, over a year before the start, and risk accrues from then.",
+        )
+    return Outlook(maker, timeline, source.index, quoted, market=market, notes=notes)
 
 
 def _quoted(edges: np.ndarray, last_day: dt.date | None) -> Floats:
@@ -117,6 +122,11 @@ def plant_output(
     if plant.technology in source.technologies:
         if not (simulated := mean_output(plant.technology) if mean else 1):
             raise InputError(f"The market's {plant.technology} output is zero. Give plant.profile instead.")
+        if mean and mean > simulated and (plant.export_mw is None or plant.export_mw > plant.capacity_mw):
+            warn(
+                f"plant.output_mwh_per_year raises the market's output by {mean / simulated - 1:.0%}, so its peaks "
+                "can pass plant.capacity_mw. Set plant.export_mw to cap them."
+            )
         return plant.technology, mean and mean / simulated
     if plant.technology != "other":
         raise InputError(
@@ -155,8 +165,10 @@ def of_given_paths(spec: Spec, table: MarketTable) -> Outlook:
     timeline = real_days(index, edges)
 
     def mean_output(technology: str) -> float:
-        output = given[technology][:, steps]
-        return float(np.average(output.mean(axis=0), weights=timeline.days.hours))
+        life = spec.running(spec.builds[0])
+        during = slice(*timeline.first_step[[life.start, life.stop]])
+        output = given[technology][:, steps][:, during]
+        return float(np.average(output.mean(axis=0), weights=timeline.days.hours[during]))
 
     technology, output = plant_output(spec.plant, source, index, mean_output)
     maker = RealDays(source, timeline, technology, output, steps, learn_from_prices=True)

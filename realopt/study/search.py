@@ -159,7 +159,8 @@ def check_costs_follow_size(cases: Sequence[Case], points: Sequence[Point]) -> N
     stores = [case._spec.storage for case in cases if case._spec.storage]
     if len({(store.power_mw, store.size_mwh) for store in stores}) < 2:
         return
-    if len({store.total_investment for store in stores}) == 1:
+    sizes = {(store.total_investment, store.power_mw, store.size_mwh) for store in stores}
+    if any(a != b and a[0] == b[0] and a[1] <= b[1] and a[2] <= b[2] for a in sizes for b in sizes):
         raise InputError(
             "The grid changes the store's size, but not its cost. Set storage.investment_per_mw and "
             "storage.investment_per_mwh in place of storage.investment."

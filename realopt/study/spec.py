@@ -98,7 +98,8 @@ class Spec(Project):
         if not self.alternatives:
             raise InputError("there is nothing to value. Add [plant], [storage] or both.")
         discount = self.discount
-        check_line_names(self, {"discount.premiums": discount.premiums, "discount.rates": discount.rates})
+        by_line = {"discount.premiums": discount.premiums, "discount.rates": discount.rates}
+        check_line_names(self, by_line, profits=self.market.applies_to == "profit")
         self._check_options()
         if self.market.applies_to == "profit":
             self._check_profits(self.market)
@@ -134,6 +135,13 @@ class Spec(Project):
                 f"deferral has {len(self.decision_months)} decision dates, but the limit is "
                 f"{MAX_DECISION_DATES}. Lower deferral.decisions_per_year."
             )
+        last = max(build.retrofit_month or build.month for build in self.builds) / 12
+        for name, part in (("plant", self.plant), ("storage", self.storage)):
+            if part and part.grant > part.total_investment * min((1 - part.cost_decline_per_year) ** last, 1):
+                raise InputError(
+                    f"{name}.grant is {part.grant:,.0f}, more than the {name} costs on some date on which it "
+                    "can be built. Lower the grant, or take it off the investment so that both decline."
+                )
         if self.retrofit and not (self.plant and self.storage):
             raise InputError(
                 "retrofit adds a store to a plant. Give both [plant] and [storage], or remove it."

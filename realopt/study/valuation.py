@@ -143,6 +143,7 @@ class Valuation:
     def __repr__(self) -> str:
         result = self._result
         paths = f"{result['paths']:,} paths, seed {result['seed']}" if result["paths"] > 1 else "one path"
+        paths += "; too few to trust the standard errors" * (1 < result["paths"] < words.FEW_PATHS)
         tables = [table.to_string() for table in self._shown()]
         return "\n\n".join([f"{result['name']}\n{result['currency']}; {paths}", *tables, result["sentence"]])
 

@@ -8,6 +8,7 @@ from typing import Any
 from realopt.study.outlook import Outlook
 from realopt.study.spec import Spec
 
+FEW_PATHS = 50
 # Each decision as an instruction, and as the name of a course of action.
 DECISIONS = {
     "build_without_storage": ("Build now, without storage", "building without storage"),
@@ -66,8 +67,8 @@ def notes(spec: Spec, outlook: Outlook | None, paths: int) -> list[str]:
     if outlook.count != 1:
         found.append("Quantiles and probabilities are risk-neutral: they price risk, and are no forecast.")
         found.append("A standard error measures the noise of simulation alone, not the error of the model.")
-        if paths < 100:
-            found.append(f"With only {paths} paths, the standard errors are themselves rough.")
+        if paths < FEW_PATHS:
+            found.append(f"With only {paths} paths, the standard errors are rough, and tend to be too small.")
     if premium := spec.discount.unhedged_premium:
         found.append(
             f"A premium of {100 * premium:g}% is added to the rate for what futures cannot hedge: the margin "

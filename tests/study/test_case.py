@@ -53,6 +53,13 @@ def test_a_ready_case_saves_and_loads_unchanged(name, tmp_path):
         ({"lines.x": {"kind": "revenue", "share": 0.1, "of": "plant_investment"}}, "no operating line"),
         ({"reserve": {"duration_hours": 1}, "storage.policy": "intrinsic"}, "cannot go with storage.policy"),
         ({"deferal": None}, 'Did you mean "deferral"'),
+        (
+            {"storage": None, "lines.x": {"kind": "revenue", "share": 0.1, "of": "storage_sales"}},
+            "this case lacks",
+        ),
+        ({"discount.premiums.profit": 0.01}, "not a line of this case"),
+        ({"storage.grant": 20e6}, "storage.grant is 20,000,000, more than"),
+        ({"market.zone": "DE"}, "market.zone has no meaning"),
         ({"format": 2}, "Upgrade realopt"),
     ],
 )

@@ -24,6 +24,12 @@ def test_with_controls_it_is_the_intercept_of_a_regression_on_the_pairs():
     assert estimator.standard_error(VALUES) == pytest.approx(fit.bse[0] * np.sqrt(199 / 200))
 
 
+def test_few_draws_use_the_sum_of_the_controls_and_very_few_use_none():
+    fit = sm.OLS(VALUES[:12], sm.add_constant(CONTROLS[:12].sum(axis=1))).fit()
+    assert Estimator.of(CONTROLS[:12], antithetic=False).mean(VALUES[:12]) == pytest.approx(fit.params[0])
+    assert Estimator.of(CONTROLS[:7], antithetic=False).mean(VALUES[:7]) == pytest.approx(VALUES[:7].mean())
+
+
 def test_the_error_of_a_difference_follows_from_the_noise_of_its_terms():
     estimator, other = Estimator.of(CONTROLS, antithetic=True), VALUES**2
     paired = estimator.noise(VALUES) - estimator.noise(other)

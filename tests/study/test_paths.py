@@ -79,6 +79,16 @@ def test_a_stated_yield_scales_the_market_s_output(tmp_path):
     )
 
 
+def test_a_stated_yield_is_that_of_the_life_whatever_the_deferral_and_warns_of_high_peaks(tmp_path):
+    past = history()
+    past.loc["2024", "solar"] /= 2
+    past.to_csv(tmp_path / "history.csv")
+    own = replay(tmp_path / "history.csv", {"plant.output_mwh_per_year": 6000, "life_years": 1})
+    assert ro.value(own).npvs.equals(ro.value(own.with_changes({"deferral.years": 1})).npvs)
+    with pytest.warns(ro.DataWarning, match="can pass plant.capacity_mw"):
+        ro.value(own.with_changes({"plant.output_mwh_per_year": 20_000, "plant.export_mw": None}))
+
+
 def test_own_paths_are_valued_as_so_many_replays(tmp_path):
     histories = [history(seed=seed) for seed in range(3)]
     npvs = []

@@ -132,6 +132,11 @@ def test_a_search_finds_the_best_size_at_its_own_cost():
 def test_a_search_over_sizes_refuses_one_price_for_all():
     with pytest.raises(ro.InputError, match="size, but not its cost"):
         ro.search(hybrid(), {"storage.energy_mwh": [2, 4]})
+    with pytest.raises(ro.InputError, match="size, but not its cost"):
+        ro.search(
+            hybrid({"storage.investment_per_mw": 1}),
+            {"storage.power_mw": [1, 2], "storage.energy_mwh": [2, 4]},
+        )
     with pytest.raises(ro.InputError, match="plant.investment_per_mw"):
         ro.search(hybrid(), {"plant.capacity_mw": [2, 4]})
 

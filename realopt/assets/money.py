@@ -52,7 +52,11 @@ class Discounting:
 def _possible_lines(project: Project, *, profits: bool) -> list[str]:
     """Return the lines, and the sums of lines, that some alternative of the project can have."""
     plant, store = project.plant and not profits, project.storage and not profits
-    needs = {"profit": profits, "contract": project.contract, "capacity_payment": project.capacity_payment}
+    needs: dict[str, object] = {
+        "profit": profits,
+        "contract": project.contract,
+        "capacity_payment": project.capacity_payment,
+    }
     needs |= {"plant_investment": project.plant, "storage_investment": project.storage}
     parts = {
         "plant": plant,

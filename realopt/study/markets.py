@@ -124,8 +124,8 @@ def plant_output(
             raise InputError(f"The market's {plant.technology} output is zero. Give plant.profile instead.")
         if mean and mean > simulated and (plant.export_mw is None or plant.export_mw > plant.capacity_mw):
             warn(
-                f"plant.output_mwh_per_year raises the market's output by {mean / simulated - 1:.0%}, so its peaks "
-                "can pass plant.capacity_mw. Set plant.export_mw to cap them."
+                f"plant.output_mwh_per_year raises the market's output by {mean / simulated - 1:.0%}, so "
+                "its peaks can pass plant.capacity_mw. Set plant.export_mw to cap them."
             )
         return plant.technology, mean and mean / simulated
     if plant.technology != "other":

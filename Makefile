@@ -8,7 +8,7 @@ demo: $(VENV)/.run
 	$(BIN)/realopt value spain-solar-storage --out out
 
 test: lint
-	$(BIN)/pytest -n 2 --dist loadfile
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .

@@ -34,7 +34,7 @@ def storage_values(store: Storage, prices: pd.Series | pd.DataFrame | Paths) -> 
     if count == 1:
         time = expected.index
         expected = expected.groupby(
-            [time.year, time.month, time.weekday > 4, time.hour, time.minute]
+            [time.year, time.month, time.day_of_week > 4, time.hour, time.minute]
         ).transform("mean")
     with caveats() as texts:
         plan = dispatch(store, expected)

@@ -240,7 +240,7 @@ def test_a_file_that_is_not_json_is_refused(content, tmp_path):
 
 
 def test_a_file_of_format_version_1_keeps_its_meaning():
-    file = Path(__file__).with_name("calibration_version_1.json")
+    file = Path(__file__).parents[1] / "formats" / "calibration-1.json"
     prices = ro.load_market(file).simulate(paths=200, years=1, seed=1, antithetic=True).prices
     assert errors_off(prices.mean(), 60) < 4
     assert errors_off(spreads(prices), json.loads(file.read_text())["recent"]["daily_spread"]) < 4

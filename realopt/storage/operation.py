@@ -14,7 +14,7 @@ from realopt._base.timeline import Timeline
 from realopt.storage import fleet, forecast
 from realopt.storage.ageing import Ageing
 from realopt.storage.engine import Engine, Policy, sales_limits, steps_of
-from realopt.storage.kernels import EXPORTED, SALES, TOTALS, Jobs, Span
+from realopt.storage.kernels import EXPORTED, IMPORTED, SALES, TOTALS, Jobs, Span
 from realopt.storage.offers import Device
 from realopt.storage.programme import Programmes
 from realopt.storage.store import Storage
@@ -46,8 +46,8 @@ class Plan:
 class Operation:
     """Arrays ``[path, month]`` over the whole timeline, zero outside the plan.
 
-    Sales, purchases, exports and imports are those at the spot price. The store's variable cost is in
-    none of them: it is due on ``charged_mwh + discharged_mwh``.
+    Sales and purchases are those at the spot price, while exports and imports include called reserve.
+    The store's variable cost is in none of them: it is due on ``charged_mwh + discharged_mwh``.
     """
 
     sales: Floats
@@ -268,7 +268,12 @@ class _Months:
                 during = slice(*engine.steps.first[day : day + 2])
                 prices, generation = self.prices[path, during], plant_mw * self.output[path, during]
                 flows = self.programmes[plan, path].solve(day, day + 1, prices, generation, room_mwh)
-                added[node] += flows.totals(engine.steps.hours[during], prices)
+                hours = engine.steps.hours[during]
+                delivered = flows.totals(hours, prices)
+                delivered[[EXPORTED, IMPORTED]] = (
+                    np.maximum([flows.net_export_mw, -flows.net_export_mw], 0) @ hours
+                )
+                added[node] += delivered
                 alone = engine.run(Span(day, day + 1, day + 1, 0), job, self.prices, self.output, alone)
             added[node, :TOTALS] -= alone[0]
         return added * count / sampled

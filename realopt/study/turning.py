@@ -20,8 +20,8 @@ from realopt.study.search import settled
 from realopt.study.valuation import Valuation
 
 # Each halving of a range values the case again, so by default a search uses fewer paths than a valuation.
-SEARCH_PATHS = 200
-_HALVINGS, _EXACT_HALVINGS = 4, 10
+_PATHS, _PATHS_WITH_RESERVE = 200, 20
+_HALVINGS, _EXACT_HALVINGS = 4, 7
 _COSTS = ("storage.investment", "storage.investment_per_mwh", "household.battery.cost_per_kwh")
 _COLUMNS = ["input", "base", "direction", "limit", "value", "within", "decision"]
 
@@ -70,8 +70,8 @@ def turning_points(
         The range to search, (low, high), by dotted key. By default the spread, solar's capture rate, the
         store's cost and the premium for risk, as far as the case has them.
     paths, seed, scheduler, progress
-        As for `value`, but with at most 200 paths by default. A lead still counts as clear if it would be
-        on the case's own number of paths.
+        As for `value`, but by default with at most 200 paths, or 20 with reserve. A lead still counts as
+        clear if it would be on the case's own number of paths.
 
     Returns
     -------
@@ -83,7 +83,11 @@ def turning_points(
         study = Study(paths, seed, run)
         case = settled(case, study)
         full = paths or case._spec.simulation.paths
-        return turned(case, inputs, replace(study, paths=paths or min(full, SEARCH_PATHS)), full)
+        return turned(case, inputs, replace(study, paths=paths or _fewer(case, full)), full)
+
+
+def _fewer(case: Case, paths: int) -> int:
+    return min(paths, _PATHS_WITH_RESERVE if case._spec.reserve else _PATHS)
 
 
 def of_valuation(valuation: Valuation, scheduler: Any) -> pd.DataFrame:
@@ -91,7 +95,7 @@ def of_valuation(valuation: Valuation, scheduler: Any) -> pd.DataFrame:
     result = valuation._result
     case = valuation.case.with_changes({"search": None} | result.get("search", {}).get("best", {}))
     with runner(scheduler, True, "Finding what turns the answer") as run:
-        study = Study(min(result["paths"], SEARCH_PATHS), result["seed"], run, warned=None)
+        study = Study(_fewer(case, result["paths"]), result["seed"], run, warned=None)
         return turned(case, None, study, result["paths"])
 
 

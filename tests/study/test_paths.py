@@ -240,6 +240,17 @@ def test_reserve_revenue_by_hour_adds_up_to_the_flows_and_averages_finer_rows(tm
     assert 31 * (day.sum() - 2 * day["purchases"]) == pytest.approx(results[0]["with_reserve.npv"])
 
 
+def test_called_reserve_counts_as_exported_energy(tmp_path):
+    history("2023-01-01", "2023-01-31").to_csv(tmp_path / "history.csv")
+    reserve = {"duration_hours": 1, "up_availability_price": 9, "up_activation_price": 200, "up_called": 0.5}
+    own = replay(tmp_path / "history.csv", {"life_years": 1 / 12, "plant": None, "reserve": reserve})
+    past = history("2023-01-01", "2023-01-31")["price"]
+    schedule = ro.dispatch(ro.Storage(**STORE), past, reserve=ro.Reserve(**reserve))
+    exported = ro.value(own).cashflows["with_reserve"].yearly()["exported_mwh"].sum()
+    assert exported == pytest.approx(schedule.frame["net_export_mw"].clip(lower=0).sum())
+    assert exported > 2 * schedule.exported_mwh
+
+
 def test_six_household_metrics_move_with_seven_inputs():
     costs = ["panels.cost_per_kw", "battery.cost_per_kwh", "operating_cost_share"]
     prices = ["tariff.import_per_kwh", "tariff.export_per_kwh"]

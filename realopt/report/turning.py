@@ -63,7 +63,14 @@ def _note(turning: pd.DataFrame, result: Mapping[str, Any], spec: Spec) -> str:
         notes.insert(0, "Nothing in these ranges turns the answer.")
     paths, held = turning.attrs.get("paths", 1), turning.attrs.get("decision", result["decision"])
     if paths > 1:
-        notes.append(f"The points were found on {paths:,} paths, and would move a little with other paths.")
+        notes.append(
+            f"The points were found on {paths:,} paths. Other paths can move them past their margin."
+        )
+        if {"wait", "do_not_build"} <= {held, *turning["decision"]}:
+            notes.append(
+                "The one between waiting and not building is the least sure: it rests on rare paths, "
+                "and more paths tend to move it in favour of waiting."
+            )
     if held != result["decision"]:
         notes.append(
             f'In that search the case itself gives "{action(held, result)}", unlike the valuation above, '

@@ -21,7 +21,7 @@ _INSTEAD = 'Give a finite number of years, with method="lattice".'
 def closed_form_engine(decision: Decision) -> LatticeEngine:
     factor = decision.factor()
     if math.isinf(decision.years):
-        _check_perpetual(decision, factor)
+        _check_perpetual(decision)
         return PerpetualEngine(decision)
     times = decision.times(1_000)
     if len(times) > 2 and not _later_is_always_better(decision, factor, times):
@@ -99,7 +99,7 @@ class _Rates:
         return cls(growth, -math.log(decision.discount.factor(1.0)) - growth, decision.project.drift - growth)
 
 
-def _check_perpetual(decision: Decision, factor: Factor) -> None:
+def _check_perpetual(decision: Decision) -> None:
     processes = [decision.project, decision.cost_process or decision.project]
     needs = {
         "a GBM with a constant drift": all(isinstance(p, GBM) and not p._forward for p in processes),

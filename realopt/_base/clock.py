@@ -99,19 +99,20 @@ class Gaps:
         return Gaps(self.starts[chosen], self.ends[chosen], *steps, self.tz)
 
     def __str__(self) -> str:
-        starts, hours = _local(self.starts[:3], self.tz), (self.ends - self.starts)[:3] / HOUR
+        starts, hours = on_clock(self.starts[:3], self.tz), (self.ends - self.starts)[:3] / HOUR
         named = [
             f"{start:%Y-%m-%d %H:%M} ({length:g} h)" for start, length in zip(starts, hours, strict=True)
         ]
         return ", ".join(named) + (f" and {len(self) - 3:,} more places" if len(self) > 3 else "")
 
 
-def _local(stamps: Ints, tz: dt.tzinfo | None) -> pd.DatetimeIndex:
+def on_clock(stamps: np.ndarray, tz: dt.tzinfo | None) -> pd.DatetimeIndex:
+    """Return instants in UTC, as nanoseconds or datetime64, on a local clock."""
     return pd.DatetimeIndex(stamps.astype("datetime64[ns]"), tz="UTC").tz_convert(tz)
 
 
 def _dates(stamps: Ints, tz: dt.tzinfo | None) -> np.ndarray:
-    return _local(stamps, tz).tz_localize(None).to_numpy().astype("datetime64[D]")
+    return on_clock(stamps, tz).tz_localize(None).to_numpy().astype("datetime64[D]")
 
 
 def gaps_of(index: pd.DatetimeIndex, known: Bools) -> Gaps:
@@ -135,7 +136,7 @@ def _missing_steps(gaps: Gaps, name: str) -> Ints:
     if uneven.any():
         raise InputError(
             f"{name} has unevenly spaced times near "
-            f"{_local(gaps.starts[uneven], gaps.tz)[0]:%Y-%m-%d %H:%M}. "
+            f"{on_clock(gaps.starts[uneven], gaps.tz)[0]:%Y-%m-%d %H:%M}. "
             "Give each day one step, such as an hour or a quarter of one."
         )
     counts = lengths // steps
@@ -156,7 +157,7 @@ def _bridged(table: Table, known: Bools, gaps: Gaps, name: str) -> Table:
         values[holes, column] = np.interp(
             wanted[holes] - stamps[0], stamps[real] - stamps[0], given[real, column]
         )
-    index = _local(wanted, table.index.tz).as_unit(table.index.unit).rename(table.index.name)
+    index = on_clock(wanted, table.index.tz).as_unit(table.index.unit).rename(table.index.name)
     if isinstance(table, pd.Series):
         return pd.Series(values[:, 0], index, name=table.name).__finalize__(table)
     return pd.DataFrame(values, index, table.columns).__finalize__(table)

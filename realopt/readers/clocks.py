@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from realopt._base.arrays import Bools, Floats
+from realopt._base.clock import on_clock
 from realopt._base.errors import InputError, warn
 from realopt.readers.stamps import MINUTE
 from realopt.readers.words import Words, fold
@@ -51,10 +52,6 @@ def named_in(text: str) -> dt.tzinfo | None:
         minutes = 60 * int(ahead[2]) + int(ahead[3] or 0)
         return dt.timezone(dt.timedelta(minutes=minutes if ahead[1] == "+" else -minutes))
     return zoneinfo.ZoneInfo("UTC") if re.search(r"\b(utc|gmt)\b", fold(text)) else None
-
-
-def on_clock(instants: np.ndarray, clock: dt.tzinfo) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex(instants.astype("datetime64[ns]"), tz="UTC").tz_convert(clock)
 
 
 def _candidates() -> Iterator[str]:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from realopt._base import limits
 from realopt._base.arrays import Bools, Floats, Ints
-from realopt._base.clock import gaps_of
+from realopt._base.clock import gaps_of, on_clock
 from realopt._base.errors import InputError, warn
 from realopt.readers import clocks, words, zones
 from realopt.readers.stamps import MINUTE, UNIT
@@ -76,7 +76,7 @@ def _clock(parts: list[Part], tz: dt.tzinfo | None, source: str) -> dt.tzinfo:
     if not stated:
         offsets = [part.times.offsets for part in parts if part.times.offsets is not None]
         return clocks.fitting(instants, np.concatenate(offsets), source)
-    walls = [clocks.on_clock(instants, clock).tz_localize(None) for clock in set(stated)]
+    walls = [on_clock(instants, clock).tz_localize(None) for clock in set(stated)]
     if not all(wall.equals(walls[0]) for wall in walls):
         raise InputError(f'{source} are on different clocks. Pass the market\'s, as in tz="{stated[0]}".')
     return stated[0]
@@ -122,7 +122,7 @@ def join(parts: list[Part], tz: dt.tzinfo | None, source: str) -> pd.DataFrame:
         raise InputError(
             f"{source} spans {years:.0f} years, but the limit is {limits.MAX_YEARS}. Check its dates."
         )
-    index = clocks.on_clock(instants, _clock(parts, tz, source)).as_unit(UNIT)
+    index = on_clock(instants, _clock(parts, tz, source)).as_unit(UNIT)
     names = np.repeat(
         np.array([part.name for part in parts], dtype=object), [len(part.lines) for part in parts]
     )

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from realopt._base.arrays import Floats
+from realopt._base.clock import on_clock
 from realopt._base.errors import InputError, warn
 from realopt.readers import clocks, prices, words
 from realopt.readers.joining import Part, part_of
@@ -103,7 +104,7 @@ def on_real_days(table: Table, times: Times, values: pd.DataFrame, tz: dt.tzinfo
     if clock is None or times.offsets is not None or not skipped.any():
         return part_of(table, times, values)
     real = np.flatnonzero(~np.isnat(times.instants))
-    local = clocks.on_clock(times.instants[real], clock)
+    local = on_clock(times.instants[real], clock)
     before = times.instants[real[np.searchsorted(real, np.flatnonzero(skipped)) - 1]] if len(real) else None
     if before is None or not clocks.near_change(before, clock).all():
         return part_of(table, times, values)

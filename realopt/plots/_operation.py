@@ -21,11 +21,6 @@ from realopt.study.valuation import Valuation
 _SCHEDULE = "what dispatch returns"
 
 
-def _step_hours(index: pd.DatetimeIndex) -> Floats:
-    days = days_of(index)
-    return np.repeat(days.step_hours, np.diff(days.first))
-
-
 def _on_steps(name: str, series: object, index: pd.DatetimeIndex) -> Floats:
     if isinstance(series, pd.DataFrame) and series.shape[1] == 1:
         series = series.iloc[:, 0]
@@ -56,7 +51,7 @@ def dispatch(
         The first day to show, by default the schedule's.
     """
     style.expect(schedule, Schedule, "dispatch", _SCHEDULE)
-    frame = schedule.frame.assign(hours=_step_hours(schedule.frame.index))
+    frame = schedule.frame.assign(hours=days_of(schedule.frame.index).hours)
     for name, series in (("prices", prices), ("generation", generation)):
         if series is not None:
             frame[name] = _on_steps(name, series, frame.index)
@@ -118,7 +113,7 @@ def revenue_by_hour(
     what = f"{_SCHEDULE}, or the valuation of a case with reserve"
     style.expect(result, (Schedule, Valuation), "revenue_by_hour", what)
     if isinstance(result, Schedule):
-        index, currency = result.frame.index, "currency"
+        index, currency = result.frame.index, style.UNKNOWN_CURRENCY
         table = _earned(result, prices).groupby(index.hour).sum() / len(days_of(index))
     elif rows := result._result["details"].get("revenue_by_hour"):
         table, currency = _by_source(pd.DataFrame(rows).set_index("hour")), result._result["currency"]
@@ -142,7 +137,7 @@ def _earned(schedule: Schedule, prices: pd.Series | None) -> pd.DataFrame:
     frame = schedule.frame
     if "sales" in frame:
         return _by_source(frame)
-    worth = _on_steps("prices", prices, frame.index) * _step_hours(frame.index)
+    worth = _on_steps("prices", prices, frame.index) * days_of(frame.index).hours
     sold, bought = frame["net_export_mw"].clip(lower=0), frame["net_export_mw"].clip(upper=0)
     if not np.isclose(worth @ (sold + bought), schedule.sales - schedule.purchases, rtol=1e-4, atol=0.01):
         raise InputError("These prices do not give the schedule's margin. Pass those of its dispatch.")
@@ -188,4 +183,4 @@ def _split_of(schedule: Schedule, generation: object) -> pd.DataFrame:
         raise InputError("The schedule uses more than this generation. Pass that of its dispatch, in MW.")
     stored = np.minimum(frame["charge_mw"], used)
     uses = {"exported directly": used - stored, "sent to the store": stored, "curtailed": made - used}
-    return (pd.DataFrame(uses).T @ _step_hours(frame.index)).to_frame("with_storage")
+    return (pd.DataFrame(uses).T @ days_of(frame.index).hours).to_frame("with_storage")

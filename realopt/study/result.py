@@ -60,7 +60,7 @@ def of_tally(spec: Spec, setting: Setting, accounts: Accounts, tally: Tally) -> 
                 figure["standard_error"] = estimator.noise(present[name, line])
     result["details"] |= {
         "by_year": yearly.by_year(setting, tally.sample),
-        "storage_life": yearly.lifetimes(setting, tally.sample),
+        "storage_life": yearly.lifetimes(tally.sample),
         "quoted_share_of_revenue": {name: _quoted_share(flow, accounts) for name, flow in flows.items()},
     }
     return result

@@ -122,7 +122,7 @@ def _history(setting: Setting) -> Rows:
     ]
 
 
-def lifetimes(setting: Setting, sample: Mapping[str, Floats]) -> dict[str, Any] | None:
+def lifetimes(sample: Mapping[str, Floats]) -> dict[str, Any] | None:
     """Return the spread of the first store's life. A quantile is None if the project ends first."""
     if "life_years" not in sample:
         return None

@@ -17,22 +17,29 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
-def kernel(*, sources: Sequence[str] = (), **options: Any) -> Callable[[Callable[..., Any]], Any]:
+def kernel(
+    *, sources: Sequence[str] = (), lean: bool = False, **options: Any
+) -> Callable[[Callable[..., Any]], Any]:
     """Compile a function with numba, cached, without the interpreter lock.
 
     numba caches beside the source, or in the user's cache folder where that is read-only. It checks
     only the function's own file for changes, so name in ``sources`` any other modules that it calls.
+
+    A ``lean`` kernel allocates nothing, and has vector instructions only where it works in lanes.
     """
     import numba
 
     from realopt._base.kernel_cache import KernelCache
-    from realopt._base.kernel_compiler import KernelCompiler
+    from realopt._base.kernel_compiler import KernelCompiler, LeanCompiler
 
     def compile_(function: Callable[..., Any]) -> Any:
         settings = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
+        settings |= (
+            {"pipeline_class": LeanCompiler, "_nrt": False} if lean else {"pipeline_class": KernelCompiler}
+        )
         # numba would compile given signatures at once, before the cache is in place.
         signatures = settings.pop("signature_or_function", [])
-        compiled = numba.njit(pipeline_class=KernelCompiler, **settings)(function)
+        compiled = numba.njit(**settings)(function)
         if compiled is function:  # NUMBA_DISABLE_JIT
             return function
         with suppress(RuntimeError):  # no folder at all can be written

@@ -43,13 +43,23 @@ class _KernelLibrary(JITCodeLibrary):
         super().add_ir_module(ir_module)
 
 
+class _LeanLibrary(_KernelLibrary):
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if not function.name.startswith("_ZN7cpython") and not function.is_declaration:
+                function.add_function_attribute("optsize")
+        super()._optimize_final_module()
+
+
 class KernelCompiler(Compiler):
     """It is not called for a kernel that is in the cache."""
+
+    library_class = _KernelLibrary
 
     def compile_extra(self, func: Any) -> Any:
         if not _quiet.get():
             _explain_wait()
-        self.state.library = _KernelLibrary(self.state.targetctx.codegen(), func.__qualname__)
+        self.state.library = self.library_class(self.state.targetctx.codegen(), func.__qualname__)
         self.state.library.enable_object_caching()
         # Compiling makes millions of objects, and looking for garbage among them takes a tenth of its time.
         collecting = gc.isenabled()
@@ -59,3 +69,9 @@ class KernelCompiler(Compiler):
         finally:
             if collecting:
                 gc.enable()
+
+
+class LeanCompiler(KernelCompiler):
+    """It leaves loops as they are written. Short ones run faster so than unrolled, and compile faster."""
+
+    library_class = _LeanLibrary

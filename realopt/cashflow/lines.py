@@ -4,6 +4,7 @@ import datetime as dt
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from realopt._base.arrays import Bools, Floats, Ints
 from realopt._base.errors import InputError, suggest, warn
 from realopt.cashflow.discount import DiscountCurve, zero_rates_of
 from realopt.cashflow.inputs import INSTANT, floats, times
+from realopt.cashflow.zero_rates import ZeroRates
 
 KINDS = ("revenue", "operating_cost", "investment", "tax", "financing")
 PROJECT = KINDS[:4]
@@ -23,6 +25,7 @@ OUTPUT, MEMO = "output", "memo"
 INTEREST, PRINCIPAL, SHIELD = "interest", "principal", "tax_saved_on_interest"
 
 _TOTALS = {"ebitda", "depreciation", "profit_before_tax", "free_cash_flow", "equity_cash_flow", "lcoe"}
+_MOST_REMEMBERED = 1200  # periods of a line whose discount factors are kept
 _MAY_BE_MONEY_IN = re.compile("salvage|residual|rebate|grant|subsid|refund|saving|purchase", re.IGNORECASE)
 
 
@@ -51,7 +54,11 @@ class Line:
 
     def factors(self, discount: DiscountCurve) -> Floats:
         """Return each period's mean discount factor, at the line's own curve and premium."""
-        return zero_rates_of(self.curve(discount)).mean_factor(self.start, self.end)
+        rates = zero_rates_of(self.curve(discount))
+        if len(self.start) > _MOST_REMEMBERED:
+            return rates.mean_factor(self.start, self.end)
+        periods = (np.asarray(edges, float).tobytes() for edges in (self.start, self.end))
+        return _mean_factors(rates, *periods).copy()
 
     def present_value(self, discount: DiscountCurve) -> Floats:
         # A matrix product could round differently for different numbers of paths.
@@ -94,6 +101,12 @@ class Line:
         """Return the sums up to the first edge, between edges, and after the last: path x interval."""
         pieces, interval = self.cut(edges)
         return binned(pieces.rows, interval, len(edges) + 1)
+
+
+@lru_cache(maxsize=256)
+def _mean_factors(rates: ZeroRates, start: bytes, end: bytes) -> Floats:
+    """Many lines have the same periods, and so has each chunk of paths."""
+    return rates.mean_factor(np.frombuffer(start), np.frombuffer(end))
 
 
 def binned(rows: Floats, bins: Ints, count: int) -> Floats:

@@ -200,7 +200,9 @@ class Market:
         seed = checks.whole("seed", seed)
         market = self.with_assumptions(volatility_scale=volatility_scale, spread_scale=spread_scale)
         state = state_of(market)
-        source = simulation(state.model, state.dates(start, years), seed, bool(antithetic))
+        source = simulation(
+            state.model, state.dates(start, years), seed, bool(antithetic), state.unscaled_years
+        )
         return Paths(source, range(count))
 
     def with_assumptions(
@@ -288,7 +290,8 @@ class Market:
         if long_run_capture is not None and checks.number("long_run_capture", long_run_capture) > 2:
             checks.fraction("long_run_capture", long_run_capture)
         assumptions = parse(Assumptions, dict(self._state.record.assumptions) | changes, "market")
-        state = self._state.changed(assumptions=assumptions)
+        same = assumptions == self._state.record.assumptions and self._state.drawn_on is None
+        state = self._state if same else self._state.changed(assumptions=assumptions)
         for note in state.curve.caveats() if anchors is not None else ():
             warn(note)
         known = [] if changes.keys() - {"volatility_scale", "spread_scale"} else self._state.contradictions

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -24,7 +24,7 @@ from realopt.market.simulation.targets import source_of_target, spread_at
 
 if TYPE_CHECKING:
     from realopt.market.simulation.built_out import ProjectedYears
-    from realopt.market.simulation.steering import DayModel
+    from realopt.market.simulation.steering import DayModel, UnscaledYears
 
 _CHECKED = {f"margin_{hours}h": f"the margin of a battery of {hours} h" for hours in (1, 2, 4, 8)} | {
     "margin_2h_on_forecast": "the margin of a battery of 2 h on a forecast",
@@ -38,9 +38,14 @@ class MarketState:
 
     record: Calibration
     drawn_on: DailyCurve | None = None  # for a hedge: another curve, on which day types draw their shapes
+    # Shared with the states that differ only in their assumptions.
+    unscaled_years: "UnscaledYears" = field(default_factory=dict, init=False, repr=False)
 
     def changed(self, **changes: object) -> "MarketState":
-        return MarketState(parse(Calibration, dict(self.record) | changes, "market")).checked()
+        state = MarketState(parse(Calibration, dict(self.record) | changes, "market")).checked()
+        if set(changes) == {"assumptions"} and self.drawn_on is None:
+            object.__setattr__(state, "unscaled_years", self.unscaled_years)
+        return state
 
     def checked(self) -> "MarketState":
         if self.record.quotes:

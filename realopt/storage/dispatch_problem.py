@@ -11,13 +11,13 @@ from realopt._base.arrays import Floats
 from realopt._base.clock import Days
 from realopt._base.compiled import in_threads, thread_count
 from realopt._base.errors import caveats, warn
+from realopt._base.lanes.arithmetic import WIDTH
 from realopt.storage.battery import Storage, window_mwh
 from realopt.storage.dispatcher import (
     Dispatcher,
     TooManyPointsError,
 )
 from realopt.storage.kernels.days import CARRIED, Batteries, DispatchSteps, Span, Trace
-from realopt.storage.kernels.lanes import WIDTH
 from realopt.storage.kernels.offers import Device
 from realopt.storage.stack.frames import Framer
 from realopt.storage.stack.solver import Solved, Solver

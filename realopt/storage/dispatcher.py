@@ -11,12 +11,12 @@ from realopt._base import checks
 from realopt._base.arrays import Floats, Ints
 from realopt._base.clock import Days
 from realopt._base.errors import InputError
+from realopt._base.lanes.arithmetic import WIDTH
 from realopt.storage.battery import Storage, power_limits, window_mwh
 from realopt.storage.kernels import forecast
 from realopt.storage.kernels.cycle_cap import solve_book_capped
 from realopt.storage.kernels.days import (
     DONE,
-    NEEDS_POINTS,
     NEEDS_REPLAN,
     SEATS,
     Batteries,
@@ -25,9 +25,9 @@ from realopt.storage.kernels.days import (
     Trace,
     compiled_days,
 )
-from realopt.storage.kernels.lanes import WIDTH
+from realopt.storage.kernels.months import KernelCall
 from realopt.storage.kernels.offers import Device
-from realopt.storage.kernels.parts import Parts, address_of
+from realopt.storage.kernels.parts import Parts, address_in, address_of
 from realopt.storage.kernels.replanning import replan, replan_capped, scratch_for
 from realopt.storage.kernels.workspace import MOST_STEPS_IN_LANES, Scratch, Workspace
 
@@ -36,7 +36,7 @@ MOST_LOOK_AHEAD_DAYS = 28
 _HOURS_PER_DAY_AHEAD = 16
 MOST_POINTS = 30_000_000
 _NOTHING = np.empty((0, 0))
-_NO_TRACE = Trace()
+NO_TRACE = Trace()
 _MOST_POINTS_KEPT = 50_000
 _kept = threading.local()
 
@@ -125,6 +125,8 @@ class Dispatcher:
         self.device, self.slots, self.planned_on = device, slots, planned_on
         self.steps = DispatchSteps(np.ascontiguousarray(steps.first, np.int64), *map(_floats, steps[1:]))
         self._longest_day = int(np.diff(steps.first).max())
+        self._points = min(20_000 + 40 * self._longest_day, MOST_POINTS)  # to start with
+        self._known_parts = self._parts(replans=False)
 
     def run(
         self,
@@ -133,31 +135,65 @@ class Dispatcher:
         prices: Floats,
         output: Floats,
         totals: Floats,
-        trace: Trace = _NO_TRACE,
+        trace: Trace = NO_TRACE,
     ) -> Floats:
         """Return ``totals[job, column]`` with the days of ``span`` added, and fill the ``trace``."""
-        if self.planned_on is None:
-            seen = [self._expected(values, span) for values in (prices, output)]
-        else:
-            seen = [self._windows(values, span, len(prices)) for values in self.planned_on]
-        longest = min(self._longest_day * (1 + span.look_ahead), len(self.steps.hours))
-        points, status = min(20_000 + 40 * self._longest_day, MOST_POINTS), DONE
-        jobs = Batteries(np.ascontiguousarray(jobs.path, np.int64), *map(_floats, jobs[1:]))
-        given = self.device, self.steps, span, jobs, *(np.asarray(t, float) for t in (prices, output, *seen))
-        if not all(table.dtype == float and table.flags.carray for table in trace):
+        seen: tuple[Floats, ...] = _NOTHING, _NOTHING
+        if self.planned_on is not None:
+            seen = tuple(self._windows(values, span, len(prices)) for values in self.planned_on)
+        elif self.slots is not None:
+            seen = self._expected(prices, self.slots, span), self._expected(output, self.slots, span)
+        jobs = Batteries(np.ascontiguousarray(jobs.path, np.int64), _floats(jobs[1]), _floats(jobs[2]))
+        given = (
+            self.device,
+            self.steps,
+            span,
+            jobs,
+            np.asarray(prices, float),
+            np.asarray(output, float),
+            *seen,
+        )
+        if trace is not NO_TRACE and not all(table.dtype == float and table.flags.carray for table in trace):
             raise TypeError("a trace needs contiguous and writable arrays of floats")
+        points = self._points
         while True:
-            result, parts = np.array(totals, float, order="C"), self._parts(replans=status == NEEDS_REPLAN)
-            memory = _memory(longest, points if parts.replan else 0)
-            status = compiled_days()(*given, result, trace, *memory, parts)
+            result, parts = np.array(totals, float, order="C"), self._known_parts
+            status = compiled_days().entry_point(
+                *given, result, trace, *self._memory(span.look_ahead, points), parts
+            )
             if status == DONE:
                 return result
-            if status == NEEDS_POINTS and points == MOST_POINTS:
+            if status == NEEDS_REPLAN:
+                self._known_parts = self._parts(replans=True)
+            elif points == MOST_POINTS:
                 raise TooManyPointsError(
                     "There are too many steps to plan at once. Use longer steps or fewer look_ahead_days."
                 )
-            if status == NEEDS_POINTS:
+            else:
                 points = min(8 * points, MOST_POINTS)
+
+    @property
+    def sees_prices(self) -> bool:
+        """Whether each day is planned on its own prices."""
+        return self.planned_on is None and self.slots is None
+
+    def call(self, prices: Floats, output: Floats, look_ahead: int) -> KernelCall:
+        """Return what lets compiled code do as `run` does, if this `sees_prices`."""
+        tables = np.asarray(prices, float), np.asarray(output, float), _NOTHING
+        memory = self._memory(look_ahead, self._points)
+        return KernelCall(
+            address_in(compiled_days()),
+            self.device,
+            self.steps,
+            *tables,
+            NO_TRACE,
+            *memory,
+            self._known_parts,
+        )
+
+    def _memory(self, look_ahead: int, points: int) -> tuple[Workspace, Scratch, Ints]:
+        longest = min(self._longest_day * (1 + look_ahead), len(self.steps.hours))
+        return _memory(longest, points if self._known_parts.replan else 0)
 
     def _parts(self, *, replans: bool) -> Parts:
         capped = self.device.daily_mwh < math.inf
@@ -172,13 +208,11 @@ class Dispatcher:
         row = np.concatenate(
             [values[first[day] : first[min(day + span.look_ahead + 1, span.end)]] for day in days]
         )
-        return np.broadcast_to(row, (paths, len(row)))
+        return np.broadcast_to(_floats(row), (paths, len(row)))
 
-    def _expected(self, values: Floats, span: Span) -> Floats:
-        if self.slots is None:
-            return _NOTHING
+    def _expected(self, values: Floats, slots: np.ndarray, span: Span) -> Floats:
         first = self.steps.first
         past = np.array(
             values[:, first[max(span.first - forecast.PAST_DAYS, 0)] : first[span.stop - 1]], order="C"
         )
-        return forecast.expected(past, first, self.slots, *span)
+        return forecast.expected(past, first, slots, *span)

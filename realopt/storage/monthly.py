@@ -9,6 +9,7 @@ from realopt._base.arrays import Bools, Floats, Ints
 from realopt._base.timeline import Timeline
 from realopt.storage.kernels import fleet
 from realopt.storage.kernels.days import CARRIED, EXPORTED, SALES, Batteries, Span
+from realopt.storage.kernels.months import Months, Progress, compiled_months
 from realopt.storage.stack.estimate import StackEstimate
 from realopt.storage.stack.solver import Solver
 from realopt.storage.stack.trader import Trader
@@ -21,8 +22,17 @@ Estimates = Mapping[tuple[bool, bool], Sequence[StackEstimate]]
 class DaySample(NamedTuple):
     """The days on which the batteries that are no anchors are dispatched."""
 
-    days: Sequence[Sequence[int]]  # by month: the first day, and the day after the last
-    plants_alone: Floats  # [plan, path, month, column]
+    days: Ints  # [month]: the first day, and the day after the last
+    plants_alone: Floats  # [column, plan, path, month]
+
+
+def _listed(nodes: fleet.Nodes, chosen: slice) -> tuple[Ints, Batteries, Floats]:
+    """Return some nodes' plans, their batteries and their opening totals."""
+    seats, batteries = nodes.seats, nodes.batteries
+    jobs = Batteries(seats[fleet.PATH, chosen], batteries[fleet.ROOM, chosen], batteries[fleet.PLANT, chosen])
+    opening = np.zeros((len(jobs.path), nodes.totals.shape[1]))
+    opening[:, CARRIED] = batteries[fleet.STORED, chosen]
+    return seats[fleet.PLAN, chosen], jobs, opening
 
 
 class MonthlyDispatch:
@@ -46,50 +56,67 @@ class MonthlyDispatch:
         self, life: fleet.Life, dates: Ints, sizes: Floats, first: Bools, delivery_ends: Ints, ledger: Floats
     ) -> None:
         """Add the batteries to a ledger that holds the plants alone."""
-        state, ends = np.zeros((fleet.STATES, len(dates), ledger.shape[1])), dates[:, 1]
-        delivered_share = self.traders[-1].device.delivered_share
-        for month in range(dates[:, 0].min(), ends.max()):
-            # A battery that looks ahead to its own end empties itself, unlike its neighbours.
-            ending = self.look_ahead and np.isin(ends - month, [1, 2]).any()
-            exact, delivering = np.ones_like(first) if ending else first, month < delivery_ends
-            nodes, batteries, totals, blend = fleet.open_month(
-                life, month, dates, sizes, exact, delivering, state, ledger
-            )
-            jobs, plans = Batteries(nodes[fleet.PATH], batteries[0], batteries[1]), nodes[fleet.PLAN]
-            if ending or delivered_share:
-                horizons = ends if ending else np.full_like(ends, len(self.repeats))
-                for end, delivers in sorted(set(zip(horizons.tolist(), delivering.tolist(), strict=True))):
-                    own = (horizons[plans] == end) & (delivering[plans] == delivers)
-                    delivers, span = bool(delivers and delivered_share), self._span(month, end)
-                    totals[own] = self._traded(delivers, span, plans[own], jobs.only(own), totals[own])
-                    # Dispatch has left out what the PPA takes.
-                    share = delivered_share * delivers / self.repeats[month]
-                    for column in (SALES, EXPORTED):
-                        totals[own, column] += share * ledger[plans[own], jobs.path[own], month, column]
-            elif self.sample:
-                totals = self._sampled(self.sample, month, nodes, jobs, totals, ledger)
+        ends, month = dates[:, 1], np.arange(dates[:, 1].max())[:, None]
+        # A battery that looks ahead to its own end empties itself, unlike its neighbours.
+        ending = np.isin(month[:, 0], [*ends - 1, *ends - 2] if self.look_ahead else [])
+        plans = fleet.Plans.of(dates, sizes.T, first | ending[:, None], month < delivery_ends)
+        spot, months = self.traders[0].rounds[0], self._months(ending)
+        nodes = fleet.Nodes.of(len(dates), ledger.shape[2], self.traders[0].stack.columns)
+        state, progress = np.zeros((fleet.STATES, ledger.shape[2], len(dates))), Progress(-1, 0, 0)
+        books = life, plans, months, nodes, state, ledger, self.sample.plants_alone if self.sample else ledger
+        call = spot.engine.call(spot.prices, spot.output, self.look_ahead)
+        while (progress := Progress(*compiled_months()(progress, *books, call))).month < len(ending):
+            now, count, _ = progress
+            if ending[now] or len(self.traders) > 1:
+                horizons = ends if ending[now] else np.full_like(ends, len(self.repeats))
+                nodes.totals[:count] = self._in_groups(
+                    now, horizons, plans.delivering[now], nodes, count, ledger
+                )
             else:
-                totals = self._traded(False, self._span(month), plans, jobs, totals)
-            fleet.close_month(life, month, self.repeats[month], nodes, totals, blend, state, ledger)
+                self._fill(progress, months, nodes)
+            if months.plain[now]:  # the kernel lacked a part, which it now has
+                call = spot.engine.call(spot.prices, spot.output, self.look_ahead)
+
+    def _months(self, ending: Bools) -> Months:
+        trader, days = self.traders[0], np.array([self.first_day[:-1], self.first_day[1:]]).T[: len(ending)]
+        one_call = len(self.traders) == 1 and self.in_service == 1 and not trader.stack
+        return Months(
+            np.ascontiguousarray(days, np.int64),
+            np.ascontiguousarray(self.sample.days if self.sample else 0 * days, np.int64),
+            np.array(self.repeats),
+            ~ending & (one_call and trader.rounds[0].engine.sees_prices),
+            self.first_day[-1],
+            self.look_ahead,
+        )
+
+    def _fill(self, progress: Progress, months: Months, nodes: fleet.Nodes) -> None:
+        """Dispatch the nodes on every day. With a sample they run on that, and the anchors' copies on all."""
+        month, count, stop = progress
+        runs = [(self._span(month), slice(count if stop > count else 0, stop))]
+        if stop > count:
+            first, last = months.sampled[month].tolist()
+            runs.append((Span(first, last, months.end, 0), slice(count)))
+        for span, chosen in runs:
+            nodes.totals[chosen] = self._traded(False, span, *_listed(nodes, chosen))
 
     def _span(self, month: int, end: int = -1) -> Span:
         days = self.first_day
         return Span(days[month], days[month + 1], days[end], self.look_ahead)
 
-    def _sampled(
-        self, sample: DaySample, month: int, nodes: Ints, jobs: Batteries, opening: Floats, ledger: Floats
+    def _in_groups(
+        self, month: int, horizons: Ints, delivering: Bools, nodes: fleet.Nodes, count: int, ledger: Floats
     ) -> Floats:
-        """Dispatch the anchors on every day of the month, and estimate the other nodes from the sample."""
-        span, plans, totals = self._span(month), nodes[fleet.PLAN], opening.copy()
-        anchors = np.flatnonzero(nodes[fleet.ANCHOR] == np.arange(len(plans)))
-        totals[anchors] = self._traded(False, span, plans[anchors], jobs.only(anchors), opening[anchors])
-        if len(anchors) < len(plans):
-            first, stop = sample.days[month]
-            sampled = self._traded(False, Span(first, stop, span.end, 0), plans, jobs, opening)
-            scale = (span.stop - span.first) / (stop - first)
-            fleet.from_sample(
-                month, scale, nodes, jobs.room_mwh, sampled, sample.plants_alone, ledger, totals
-            )
+        """Dispatch together the plans that end their horizons in one month, and that deliver or do not."""
+        plans, jobs, totals = _listed(nodes, slice(count))
+        delivered_share = self.traders[-1].device.delivered_share
+        for end, delivers in sorted(set(zip(horizons.tolist(), delivering.tolist(), strict=True))):
+            own = (horizons[plans] == end) & (delivering[plans] == delivers)
+            delivers, span = bool(delivers and delivered_share), self._span(month, end)
+            totals[own] = self._traded(delivers, span, plans[own], jobs.only(own), totals[own])
+            # Dispatch has left out what the PPA takes.
+            share = delivered_share * delivers / self.repeats[month]
+            for column in (SALES, EXPORTED):
+                totals[own, column] += share * ledger[column, plans[own], jobs.path[own], month]
         return totals
 
     def _traded(self, delivers: bool, span: Span, plans: Ints, jobs: Batteries, opening: Floats) -> Floats:

@@ -23,6 +23,7 @@ from realopt.storage.plants import PLANT_EXPORTS, PLANT_OUTPUT, PLANT_SALES, Pla
 from realopt.storage.stack.trader import Stack, Trader
 
 _BLOCKS = 14  # of days in a month, of which a sample is one
+_OF_PLANTS = {SALES: PLANT_SALES, EXPORTED: PLANT_EXPORTS, fleet.GENERATED: PLANT_OUTPUT}
 
 
 @dataclass(frozen=True)
@@ -121,35 +122,35 @@ def operate(
     if sampling is not None and len(stored) > 1 and not (policy.look_ahead_days or site.delivered_share):
         days.append(_sampled_days(timeline, sampling))
     spans = np.ascontiguousarray(timeline.days.first[np.array(days)])
-    whole, *sampled = plants(spans, site.export_fee)
-    ledger = _ledger(whole, fleet.ENTRIES + stack.columns - TOTALS)
-    curtailed = _curtailed(site, timeline, lambda lowest: plants(spans[:1], lowest)[0], ledger)
-    recounted: Floats | None = None
-    if site.plant_repeats is not None:
-        recounted = ledger * (site.plant_repeats / timeline.repeats - 1)[:, None]
+    figures, count = plants(spans, site.export_fee), len(stored)
+    whole = [own[0] for own in figures]
+    ledger = _ledger(whole[:count], fleet.ENTRIES + stack.columns - TOTALS, whole[0].shape[1:])
     cycles_per_mwh = 0.0
     if battery is not None and stored:
-        life, count = _life(battery, degradation, site, timeline.months), len(stored)
+        life = _life(battery, degradation, site, timeline.months)
         dates = np.array([(plans[i].battery_start, plans[i].end) for i in order[:count]], np.int64)
         trader = partial(site_trader, battery, site, timeline, prices, output, policy, stack)
         traders = [trader(False), trader(True)] if site.delivered_share else [trader(False)]
-        sample = DaySample(days[1].tolist(), _ledger(sampled[0][:count], EXPORTED + 1)) if sampled else None
+        sample = None
+        if len(days) > 1:
+            in_sample = _ledger([own[1] for own in figures[:count]], EXPORTED + 1, ledger.shape[2:])
+            sample = DaySample(days[1], in_sample)
         months = MonthlyDispatch(
             traders, site.plant_availability, timeline, policy.look_ahead_days, estimates or {}, sample
         )
         delivery_ends = np.array([plans[i].plant_start + site.delivery_months for i in order[:count]])
         first = np.array(order[:count]) == stored[0]
-        months.run(life, dates, sizes[:count], first, delivery_ends, ledger[:count])
+        months.run(life, dates, sizes[:count], first, delivery_ends, ledger)
         cycles_per_mwh = life.cycles_per_mwh
-    if recounted is not None:
-        ledger += recounted
-    if not np.isfinite(ledger.sum()):
+    if not np.isfinite(ledger.sum() + sum(own.sum() for own in whole[count:])):
         raise InputError("A path's prices or output are not finite. Check the market's volatility and drift.")
+    under_fee, negative_price = _curtailed(site, timeline, partial(plants, spans[:1]), whole)
+    recount = None if site.plant_repeats is None else site.plant_repeats / timeline.repeats - 1
     return [
         replace(
-            _operation(ledger[row], cycles_per_mwh, stack, degradation),
-            under_fee_mwh=None if curtailed[0] is None else curtailed[0][row],
-            negative_price_mwh=None if curtailed[1] is None else curtailed[1][row],
+            _operation(_entries(ledger, row, whole[row], recount), cycles_per_mwh, stack, degradation),
+            under_fee_mwh=None if under_fee is None else under_fee[row],
+            negative_price_mwh=None if negative_price is None else negative_price[row],
         )
         for row in map(order.index, range(len(plans)))
     ]
@@ -189,24 +190,41 @@ def _plant_sizes(site: Site, plans: Sequence[Plan], months: int) -> Floats:
     return sizes
 
 
-def _ledger(figures: Floats, columns: int) -> Floats:
-    """Return ``[plan, path, month, column]`` with the figures of `PlantsAlone` in their columns."""
-    ledger = np.zeros((*figures.shape[:3], columns))
-    places = {SALES: PLANT_SALES, EXPORTED: PLANT_EXPORTS, fleet.GENERATED: PLANT_OUTPUT}
-    for column in (column for column in places if column < columns):
-        ledger[..., column] = figures[..., places[column]]
+def _ledger(plants: Sequence[Floats], columns: int, shape: tuple[int, ...]) -> Floats:
+    """Return ``[column, plan, path, month]`` with the figures of `PlantsAlone` in their columns."""
+    ledger = np.zeros((columns, len(plants), *shape))
+    for plan, figures in enumerate(plants):
+        for column in (column for column in _OF_PLANTS if column < columns):
+            ledger[column, plan] = figures[_OF_PLANTS[column]]
     return ledger
 
 
+def _entries(ledger: Floats, plan: int, plant: Floats, recount: Floats | None) -> list[Floats]:
+    """Return one plan's columns. Its plant's figures count a further ``recount`` times."""
+    listed = plan < ledger.shape[1]  # the ledger has only the plans with a battery
+    columns = list(ledger[:, plan] if listed else np.broadcast_to(0.0, (len(ledger), *plant.shape[1:])))
+    for column, figure in _OF_PLANTS.items():
+        own = columns[column] if listed else plant[figure]
+        columns[column] = own if recount is None else own + plant[figure] * recount
+    return columns
+
+
 def _curtailed(
-    site: Site, timeline: Timeline, plants: Callable[[float], Floats], alone: Floats
+    site: Site, timeline: Timeline, plants: Callable[[float], list[Floats]], alone: Sequence[Floats]
 ) -> tuple[Floats | None, Floats | None]:
     """Return the MWh ``[plan, path, month]`` curtailed under the export fee, and at negative prices."""
+
+    def exports(lowest: float) -> Floats:
+        figures = alone if lowest == site.export_fee else [own[0] for own in plants(lowest)]
+        return np.array([own[PLANT_EXPORTS] for own in figures])
+
+    if not (site.export_fee or site.counts_negative_hours):
+        return None, None
     days = 1 if site.plant_repeats is None else site.plant_repeats / timeline.repeats
-    from_zero = plants(0)[..., PLANT_EXPORTS] if site.export_fee else alone[..., EXPORTED]
+    from_zero = exports(0)
     return (
-        (from_zero - alone[..., EXPORTED]) * days if site.export_fee else None,
-        (plants(-np.inf)[..., PLANT_EXPORTS] - from_zero) * days if site.counts_negative_hours else None,
+        (from_zero - exports(site.export_fee)) * days if site.export_fee else None,
+        (exports(-np.inf) - from_zero) * days if site.counts_negative_hours else None,
     )
 
 
@@ -236,8 +254,9 @@ def _life(battery: Storage, degradation: Degradation, site: Site, months: int) -
     )
 
 
-def _operation(entries: Floats, cycles_per_mwh: float, stack: Stack, degradation: Degradation) -> Operation:
-    columns = np.moveaxis(entries, -1, 0)
+def _operation(
+    columns: Sequence[Floats], cycles_per_mwh: float, stack: Stack, degradation: Degradation
+) -> Operation:
     sales, purchases, exported, imported, charged, discharged, _, generated, capacity, renewed = columns[
         : fleet.ENTRIES
     ]

@@ -4,44 +4,80 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from realopt._base import lanes
 from realopt._base.arrays import Floats, Ints, distinct_rows
 from realopt._base.compiled import kernel
+from realopt._base.kernel_helpers import inlined
+from realopt._base.lanes.arithmetic import WIDTH, bits, fused, spread, summed, where
+from realopt._base.lanes.memory import expect, read, read_until, write
 
 PLANT_SALES, PLANT_EXPORTS, PLANT_OUTPUT = range(3)
 
 
-@kernel(fastmath={"reassoc", "contract", "nsz"})
+_kernel = kernel(lean=True, sources=lanes.SOURCES)
+
+
+@inlined
+def _add_steps(
+    market: tuple, lowest: float, sizes: Floats, largest: float, limited: Floats, sums: tuple
+) -> tuple:
+    """Add eight steps. Unless the limit would hold a new plant back, one sum per MW serves all plants."""
+    price, per_mw, hours, limit = market
+    sales, exported, made = sums
+    selling = where(price >= lowest, hours, 0.0)
+    if bits(largest * per_mw > limit):
+        for plant in range(len(sizes)):
+            energy, at = selling * min(sizes[plant] * per_mw, limit), 2 * WIDTH * plant
+            write(limited, at, fused(price, energy, read(limited, at)))
+            write(limited, at + WIDTH, energy + read(limited, at + WIDTH))
+    else:
+        energy = selling * per_mw
+        sales, exported = fused(price, energy, sales), exported + energy
+    return sales, exported, fused(hours, per_mw, made)
+
+
+@_kernel
 def _run(
-    prices: Floats,
-    output: Floats,
-    hours: Floats,
-    limits: Floats,
+    tables: tuple[Floats, Floats, Floats, Floats],
     spans: Ints,
     sizes: Floats,
+    largest: float,
     lowest: float,
+    counted: Floats,
+    limited: Floats,
     result: Floats,
 ) -> None:
-    """Fill ``result[span, plant, path, month, figure]``. A table of one row stands for every path."""
+    """Fill ``result[span, figure, plant, path, month]``. A table of one row stands for every path.
+
+    ``sizes`` is month x plant, and ``limited`` holds zeros, for each plant's sales and exports in lanes.
+    """
+    prices, output, hours, limits = tables
     for month in range(spans.shape[1]):
-        for path in range(result.shape[2]):
-            priced, lit = np.uint64(path % len(prices)), np.uint64(path % len(output))
+        own = sizes[month]
+        for path in range(result.shape[3]):
+            priced, lit = prices[path % len(prices)], output[path % len(output)]
             for span in range(len(spans)):
-                # A signed index would be tested for its sign, which keeps a loop from vectorising.
-                first, count = np.uint64(spans[span, month, 0]), spans[span, month, 1] - spans[span, month, 0]
-                per_mw = 0.0
-                for step in range(count):
-                    per_mw += hours[first + np.uint64(step)] * output[lit, first + np.uint64(step)]
-                for plant in range(len(sizes)):
-                    size, sales, exported = sizes[plant, month], 0.0, 0.0
-                    for step in range(count if size > 0 else 0):
-                        t = first + np.uint64(step)
-                        power, limit, price = size * output[lit, t], limits[t], prices[priced, t]
-                        energy = hours[t] * (limit if limit < power else power)
-                        energy = energy if price >= lowest else 0.0
-                        sales, exported = sales + price * energy, exported + energy
-                    result[span, plant, path, month, PLANT_SALES] = sales
-                    result[span, plant, path, month, PLANT_EXPORTS] = exported
-                    result[span, plant, path, month, PLANT_OUTPUT] = size * per_mw
+                sums, stop = (spread(0.0), spread(0.0), spread(0.0)), spans[span, month, 1]
+                for t in range(spans[span, month, 0], stop, WIDTH):
+                    expect(priced, t + len(priced))  # the next path's
+                    expect(lit, t + len(lit))
+                    if t + WIDTH <= stop:
+                        market = read(priced, t), read(lit, t), read(hours, t), read(limits, t)
+                    else:
+                        market = (
+                            read_until(priced, t, stop),
+                            read_until(lit, t, stop),
+                            read_until(hours, t, stop),
+                            read_until(limits, t, stop),
+                        )
+                    sums = _add_steps(market, lowest, own, largest, limited, sums)
+                for plant in range(len(own)):
+                    size, at, times = own[plant], 2 * WIDTH * plant, counted[month]
+                    for figure in (PLANT_SALES, PLANT_EXPORTS):
+                        total = summed(fused(size, sums[figure], read(limited, at + figure * WIDTH)))
+                        result[span, figure, plant, path, month] = total * times if size > 0 else 0.0
+                        write(limited, at + figure * WIDTH, spread(0.0))
+                    result[span, PLANT_OUTPUT, plant, path, month] = size * summed(sums[PLANT_OUTPUT]) * times
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +90,8 @@ class PlantsAlone:
     prices: Floats
     output: Floats
 
-    def run(self, spans: Ints, lowest: float, counted: Floats) -> Floats:
-        """Return ``[span, plan, path, month, figure]``, curtailing the output at prices under ``lowest``.
+    def run(self, spans: Ints, lowest: float, counted: Floats) -> list[Floats]:
+        """Return each plan's ``[span, figure, path, month]``, with no sales at prices under ``lowest``.
 
         ``spans[span, month]`` is a first step and the step after the last. It counts ``counted[month]``
         times.
@@ -63,9 +99,10 @@ class PlantsAlone:
         known: dict[bytes, int] = {}
         twins = [known.setdefault(size.tobytes(), plan) for plan, size in enumerate(self.sizes)]
         distinct, which = np.unique(twins, return_inverse=True)
-        result = np.zeros((len(spans), len(distinct), len(self.prices), spans.shape[1], 3))
+        result = np.zeros((len(spans), 3, len(distinct), len(self.prices), spans.shape[1]))
         if self.sizes.any():
-            tables = distinct_rows(self.prices), distinct_rows(self.output)
-            _run(*tables, self.hours, self.limits, spans, self.sizes[distinct], float(lowest), result)
-            result *= np.repeat(counted, 3).reshape(-1, 3)
-        return result[:, which]
+            steps = (distinct_rows(row[None])[0] for row in (self.hours, self.limits))
+            tables = distinct_rows(self.prices), distinct_rows(self.output), *steps
+            sizes, limited = self.sizes[distinct].T.copy(), np.zeros(2 * WIDTH * len(distinct))
+            _run(tables, spans, sizes, sizes.max(), float(lowest), np.array(counted, float), limited, result)
+        return [result[:, :, plant] for plant in which]

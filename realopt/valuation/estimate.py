@@ -1,6 +1,7 @@
 """Means across paths and their standard errors, with antithetic pairs and control variates."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -87,9 +88,12 @@ class Estimator:
         if self.group[-1] == 0:
             return SamplingError(np.full(1, np.nan))
         residuals = centred - self.rows @ (self.inverse @ (self.rows.T @ centred))
-        leverage = np.bincount(self.group, ((self.rows @ self.inverse) * self.rows).sum(axis=1))
-        moves = np.bincount(self.group, (self.rows @ self.inverse[0]) * residuals) / (1 - leverage)
+        moves = np.bincount(self.group, (self.rows @ self.inverse[0]) * residuals) / (1 - self._leverage)
         return SamplingError(moves * np.sqrt(1 - 1 / len(moves)))
+
+    @cached_property
+    def _leverage(self) -> Floats:
+        return np.bincount(self.group, ((self.rows @ self.inverse) * self.rows).sum(axis=1)).astype(float)
 
     def error_of_share(self, values: Floats, counted: Bools) -> float:
         """Return the error of the share of paths that are counted. While ``values`` vary, it is never zero.

@@ -102,10 +102,10 @@ def by_year(
         with np.errstate(divide="ignore", invalid="ignore"):
             figures["capture_rate"] = sample["capture_price"] / sample["mean_price"]
     for name, values in figures.items():
-        for column, year in enumerate(years):
-            own, mean = values[:, column], values[:, column].mean()
-            if not np.isfinite(own).all():
-                continue
+        finite = np.isfinite(values).all(axis=0)
+        bands = np.quantile(np.where(finite, values, 0), [0.05, 0.95], axis=0).T
+        for column in np.flatnonzero(finite):
+            year, own, mean = years[column], values[:, column], values[:, column].mean()
             error = own
             if name == "capture_rate":  # a ratio of means, as in the market's history and its targets
                 captured, price = sample["capture_price"][:, column], sample["mean_price"][:, column]
@@ -117,7 +117,7 @@ def by_year(
                 earned = sample[f"market.{WITH_STORAGE}.{SPOT}"][:, column].mean()
                 mean += (spot[year].mean - earned) / battery.power_mw
                 standard_error = (spot[year].standard_error or 0.0) / battery.power_mw
-            low, high = np.quantile(own, [0.05, 0.95])
+            low, high = bands[column]
             rows.append(
                 YearRow(
                     figure=name,

@@ -12,7 +12,7 @@ from scipy.stats import norm
 
 import realopt as ro
 from realopt.market.market import state_of
-from realopt.market.simulation import kernels
+from realopt.market.simulation import kernels, step_kernels
 from realopt.market.simulation.model import capped_mean
 from realopt.processes.paths import generator_of
 from support.markets import by_day, capture_rate, errors_off, invented_market, spreads, typed_quotes
@@ -76,10 +76,10 @@ def test_the_kernel_keeps_the_mean_and_the_floor_of_any_day():
     shapes = random.normal(0, 30, (500, 24)).astype(np.float32)
     means, widths = random.uniform(-10, 80, 500), random.choice([0, 0.3, 1, 10], 500)
     prices, zeros = np.empty((500, 24)), np.zeros(500, np.int64)
-    floor = kernels.PriceFloor(-10.0, 1.0, 0.2, 0.07)
+    floor = step_kernels.PriceFloor(-10.0, 1.0, 0.2, 0.07)
     days = kernels.DrawnDays(means, widths, np.zeros(500), np.arange(500), zeros)
     unjoined = (days, np.zeros((500, 3), np.float32), shapes, shapes[:12], shapes[:2], floor)
-    kernels.fill_prices(*unjoined, np.arange(501) * 24, np.zeros(0, np.uint16), prices.ravel())
+    step_kernels.fill_prices(*unjoined, np.arange(501) * 24, np.zeros(0, np.uint16), prices.ravel())
     assert prices.mean(axis=1) == pytest.approx(means, abs=1e-9)
     assert prices.min() >= -10
 
@@ -301,3 +301,13 @@ def test_simulating_loads_no_statistics_library():
         "print([name for name in ('statsmodels', 'arch', 'scipy.stats') if name in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def test_a_market_gives_the_same_paths_whatever_its_relatives_have_simulated():
+    def prices(market, **assumptions):
+        return market.with_assumptions(**assumptions).simulate(paths=1, years=2, seed=1).prices.to_numpy()
+
+    used = ro.load_market("spain")
+    prices(used, spread_scale=2)
+    for assumptions in ({"spread_scale": 0.5}, {"spread_scale": 2, "long_run_capture": 0.8}):
+        assert np.array_equal(prices(used, **assumptions), prices(ro.load_market("spain"), **assumptions))

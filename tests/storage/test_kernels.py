@@ -34,6 +34,16 @@ def test_the_fast_solver_gives_the_schedule_of_its_plain_version(minutes):
     )
 
 
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e9])
+@pytest.mark.parametrize("efficiency", [0.9, 1])
+def test_runs_of_equal_prices_do_not_rule_each_other_out(unit, efficiency):
+    store, random = battery(1, 2, efficiency), np.random.default_rng(2)
+    days = unit * random.choice([0, 10, 70, 70.1], (30, 6)).repeat(4, axis=1)
+    moves = np.ravel([plain_moves(store, day, 1) for day in days])
+    best = -days.ravel() @ np.where(moves > 0, moves / efficiency, moves * efficiency)
+    assert ro.dispatch(store, series(days.ravel())).margin == pytest.approx(best, rel=1e-12)
+
+
 @pytest.mark.parametrize("more", [{}, {"max_cycles_per_day": 0.8}, {"self_discharge_per_day": 0.1}])
 def test_a_day_has_the_same_schedule_to_the_last_bit_beside_any_other_days(more):
     prices, solar = (table[0] for table in sunny_market(14, start="2024-03-22"))  # one day has 23 hours

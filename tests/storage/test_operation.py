@@ -8,6 +8,8 @@ import realopt as ro
 from realopt._base.clock import Days, days_of
 from realopt._base.timeline import Timeline
 from realopt.storage.degradation import Degradation, fade_per_cycle_at
+from realopt.storage.dispatcher import Dispatcher
+from realopt.storage.kernels import parts
 from realopt.storage.operation import Plan, Site, TradingPolicy, operate
 from realopt.storage.pilot import Effort, fit_estimates
 from realopt.storage.reserve import reserve_terms
@@ -199,6 +201,22 @@ def test_a_paths_result_does_not_depend_on_its_chunk(reserve):
     part = run([table.iloc[:, 3:] for table in market], plans, **case)
     for one, other in zip(whole, part, strict=True):
         assert np.array_equal(one.sales[3:], other.sales) and np.array_equal(one.cycles[3:], other.cycles)
+
+
+@pytest.mark.parametrize("more", [{}, {"start_soc": 0.5, "max_cycles_per_day": 1}])
+def test_the_compiled_loop_over_months_equals_the_general_one_to_the_last_bit(more, monkeypatch):
+    prices, solar = sunny_market(182, paths=3)
+    market, plans = (prices - 30, solar), [Plan(month, month, month + 4) for month in range(3)]
+    case = {
+        "store": battery(25, 100, **more),
+        "degradation": Degradation(0.2),
+        "sampling": np.linspace(0, 0.9, 6),
+    }
+    monkeypatch.setattr(parts, "_addresses", {})  # so that a month with negative prices is handed back
+    compiled = run(market, plans, **case)
+    assert any(part.__name__.startswith("replan") for part in parts._addresses)
+    monkeypatch.setattr(Dispatcher, "sees_prices", False)
+    np.testing.assert_equal([*map(astuple, compiled)], [*map(astuple, run(market, plans, **case))])
 
 
 def test_solving_every_day_of_reserve_adds_up_to_a_dispatch():

@@ -32,7 +32,7 @@ def test_the_law_of_the_factors_is_that_of_the_simulated_paths():
     assert np.abs((real - drawn) / scale).max() < 4 * math.sqrt(2 / 800)
     # A surprise has a mean of zero, also among the paths that stood high when it was foreseen.
     high = states[states[:, 1].sum(axis=1) > 0]
-    surprises = law.surprises(high, 1, [2, 3])
+    surprises = law.surprises(high, 1, slice(2, 4))
     assert (np.abs(surprises.mean(axis=1)) < 4 * surprises.std(axis=1) / math.sqrt(len(high))).all()
 
 

@@ -1,11 +1,12 @@
 """The joint law of a market's long-term factors, which can be simulated without any prices."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from realopt._base.arrays import Floats
+from realopt._base.lanes.exponential import capped_exp
 from realopt.market.simulation.kernels import LOG_CAP
 from realopt.market.simulation.model import MarketModel, capped_mean
 from realopt.processes.dynamics import decay_integral
@@ -19,6 +20,8 @@ class FactorLaw:
     speeds: Floats  # by factor
     covariances: Floats  # date x factor x factor, as seen on `as_of`
     loadings: Floats  # driver x factor: the logarithms of what revenues are roughly proportional to
+    # What `surprises` needs of each driver on a date, which is the same for all paths.
+    _foreseen: dict[tuple, list[tuple[Floats, Floats]]] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def of(cls, model: MarketModel, days: np.ndarray, *, services: bool) -> "FactorLaw":
@@ -40,7 +43,7 @@ class FactorLaw:
         covariances[:, 0, 1] = covariances[:, 1, 0] = both
         return cls(years, np.array(speeds), covariances, np.array(loadings, float)[:, : len(speeds)])
 
-    def _ahead(self, date: int, later: Sequence[int]) -> tuple[Floats, Floats]:
+    def _ahead(self, date: int, later: slice | list[int]) -> tuple[Floats, Floats]:
         """Return what is left of each factor on the later dates, and the covariances of what is new."""
         left = np.exp(-np.outer(self.years[later] - self.years[date], self.speeds))
         return left, self.covariances[later] - left[:, :, None] * self.covariances[date] * left[:, None, :]
@@ -58,17 +61,22 @@ class FactorLaw:
             states[place] = kept + (axes * np.sqrt(roots.clip(0))) @ axes.T @ normals[place]
         return states
 
-    def surprises(self, states: Floats, date: int, later: Sequence[int]) -> Floats:
+    def surprises(self, states: Floats, date: int, later: slice) -> Floats:
         """Return by how much each driver beats what could be expected of it on ``date``.
 
         ``states`` is path x date x factor, and the result driver x path x later date. Its mean is exactly
         zero, whatever was known on ``date``.
         """
-        left, new = self._ahead(date, later)
+        later = slice(*later.indices(states.shape[1]))
+        if (key := (date, later.start, later.stop)) not in self._foreseen:
+            left, new = self._ahead(date, later)
+            self._foreseen[key] = [
+                ((left * loading).T, capped_mean(np.sqrt((new @ loading @ loading).clip(0))))
+                for loading in self.loadings
+            ]
         found = []
-        for loading in self.loadings:
-            foreseen = states[:, date] @ (left * loading).T
-            mean = capped_mean(np.sqrt((new @ loading @ loading).clip(0)))
-            unforeseen = np.minimum(states[:, later] @ loading - foreseen, LOG_CAP)
-            found.append(np.exp(np.minimum(foreseen, LOG_CAP)) * (np.exp(unforeseen) / mean - 1))
+        for loading, (slopes, mean) in zip(self.loadings, self._foreseen[key], strict=True):
+            foreseen = states[:, date] @ slopes
+            unforeseen = capped_exp((states @ loading)[:, later] - foreseen, LOG_CAP)
+            found.append(capped_exp(foreseen, LOG_CAP) * (unforeseen / mean - 1))
         return np.array(found)

@@ -12,13 +12,13 @@ from realopt._base.arrays import Floats, Ints
 from realopt._base.errors import warn
 from realopt._base.local_days import ClockSteps, date_range, months_of, steps_of
 from realopt._base.recycling import empty_table
-from realopt.market.simulation import kernels
+from realopt.market.simulation import kernels, step_kernels
 from realopt.market.simulation.built_out import projection_of
 from realopt.market.simulation.kernels import DrawnDays
 from realopt.market.simulation.model import Forwards, MarketModel, PathShocks
 from realopt.market.simulation.other_prices import ServiceFactor, SimulatedAuction, day_of_step, laid
 from realopt.market.simulation.real_days import RealDayModel
-from realopt.market.simulation.steering import DayModel, SteeredYear, steered_years
+from realopt.market.simulation.steering import DayModel, SteeredYear, UnscaledYears, steered_years
 from realopt.market.simulation.sun_tilt import SunTilt
 from realopt.market.simulation.targets import source_of_target
 from realopt.processes.paths import SPOT_ONLY, MarketsAsked, PathBlock
@@ -105,7 +105,7 @@ class MarketPaths(Generic[Forwards]):
             drawn_rows.append(rows := rows[_INNER])
             for name, values in output.items():
                 table, highest = model.output_rows[name], model.highest_output(name)
-                kernels.fill_output(rows, self.gains[name], table, highest, first, slots, values[row])
+                step_kernels.fill_output(rows, self.gains[name], table, highest, first, slots, values[row])
             for name, values in intraday.items():
                 values[row] = self._auctions[name].prices(prices[row], rows, self.spreads * widths[_INNER])
         known = dict(zip(_FACTORS, state, strict=True))
@@ -138,13 +138,15 @@ class MarketPaths(Generic[Forwards]):
         return np.random.Generator(np.random.PCG64(np.random.SeedSequence(self.seed, spawn_key=key)))
 
 
-def simulation(model: DayModel, dates: np.ndarray, seed: int, antithetic: bool) -> MarketPaths[Any]:
+def simulation(
+    model: DayModel, dates: np.ndarray, seed: int, antithetic: bool, known: UnscaledYears | None = None
+) -> MarketPaths[Any]:
     """Prepare paths over these days."""
     record = model.record
     skipped = int((dates[0] - np.datetime64(record.as_of)).astype(int)) - 1
     years = [
         (year.forward, *year.steering[:2], year.sun, year.targets.spread, year.sample.gains)
-        for year in _reported(model, dates)
+        for year in _reported(model, dates, known)
     ]
     curves, widths, tilts, suns, spreads, gains = zip(*years, strict=True)
     lengths = [len(year) for year in curves]
@@ -177,7 +179,7 @@ def simulation(model: DayModel, dates: np.ndarray, seed: int, antithetic: bool) 
     )
 
 
-def _reported(model: DayModel, dates: np.ndarray) -> Iterator[SteeredYear]:
+def _reported(model: DayModel, dates: np.ndarray, known: UnscaledYears | None) -> Iterator[SteeredYear]:
     """Yield the years until the day after these, and warn of the first among them to miss each target."""
     missed, chosen = set(), model.record.assumptions
     keys = dict.fromkeys(
@@ -186,7 +188,7 @@ def _reported(model: DayModel, dates: np.ndarray) -> Iterator[SteeredYear]:
     if projection := projection_of(model):
         for text in projection.caveats(model.curve, dates):
             warn(text)
-    for year in steered_years(model, dates[-1] + 1):
+    for year in steered_years(model, dates[-1] + 1, known):
         for name, (reached, wanted) in year.misses.items():
             if name not in missed and year.dates[-1] >= dates[0] and year.dates[0] <= dates[-1]:
                 missed.add(name)

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr
 
 from realopt._base.arrays import Floats, Ints
+from realopt._base.lanes.exponential import capped_exp
 from realopt._base.local_days import YEAR_DAYS, date_range
 from realopt.curves.daily import DailyCurve
 from realopt.market.record import Calibration
@@ -85,6 +86,10 @@ class MarketModel(ABC, Generic[Forwards]):
     @property
     def elasticity(self) -> float:
         return self.record.lasting.spread_elasticity / self._leverage
+
+    def factors(self, log_level: Floats, log_spread: Floats) -> tuple[Floats, Floats]:
+        """Return what multiplies each day's level, and what multiplies its spread."""
+        return capped_exp(log_level, LOG_CAP), capped_exp(self.elasticity * log_level + log_spread, LOG_CAP)
 
     @cached_property
     def _volatilities(self) -> tuple[float, float, float]:

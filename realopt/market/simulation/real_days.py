@@ -13,7 +13,7 @@ from realopt._base.local_days import months_of
 from realopt.market.record import StoredDays
 from realopt.market.simulation import real_kernels
 from realopt.market.simulation.blocks import BLOCK_DAYS, SHIFTS, BlockCalendar
-from realopt.market.simulation.kernels import LOG_CAP, DrawnDays
+from realopt.market.simulation.kernels import DrawnDays
 from realopt.market.simulation.model import MarketModel, PathShocks, capped_mean, far_decimals
 from realopt.market.simulation.real_kernels import StickyZero
 from realopt.market.simulation.sun_tilt import SunTilt
@@ -160,8 +160,8 @@ class RealDayModel(MarketModel[BlockForwards]):
     ) -> tuple[Floats, Floats]:
         """Return each day's mean before any tilt or cap, and its long-term factor of the spread."""
         over = self.parts_of_means[1]
-        level = np.exp(np.minimum(log_level, LOG_CAP))
-        widths = forwards.width * np.exp(np.minimum(self.elasticity * log_level + log_spread, LOG_CAP))
+        level, spread = self.factors(log_level, log_spread)
+        widths = forwards.width * spread
         factor = level + self.spike_shares[rows] * (widths * forwards.level_mean - level)
         return self.fixed_means(forwards, rows) + forwards.risky * over[rows] * factor, widths
 

@@ -8,7 +8,7 @@ under stated curves or a build-out, how much cheaper sunny days and seasons beco
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -111,27 +111,49 @@ class SteeredYear:
         return self.sample.sunshine_law.tilt(self.steering.sun)[0] if self.steering.sun else None
 
 
-def steered_years(model: DayModel, last: np.datetime64) -> Iterator[SteeredYear]:
-    """Yield each year until `last`. None depends on those after it."""
+class UnscaledYear(NamedTuple):
+    """A year's targets, and the unknowns that meet them before `spread_scale`, with their errors."""
+
+    targets: YearTargets
+    guess: Floats
+    error: Floats
+
+
+# By the last day, and by a market's assumptions but for `spread_scale`.
+UnscaledYears: TypeAlias = dict[tuple[np.datetime64, str], list[UnscaledYear]]
+
+
+def steered_years(
+    model: DayModel, last: np.datetime64, known: UnscaledYears | None = None
+) -> Iterator[SteeredYear]:
+    """Yield each year until `last`. None depends on those after it.
+
+    Markets that differ only in their assumptions may share what is `known`, which this adds to.
+    """
+    key = last, repr(model.record.assumptions.model_copy(update={"spread_scale": 1.0}))
+    known = {} if known is None else known
+    years = list(known.get(key, ()))
     calendar = model.market_years(last)
     forwards = np.split(model.curve.on(np.concatenate(calendar)), np.cumsum([len(year) for year in calendar]))
     both, overall = NewtonSolver(np.array([1.0, 0.0])), NewtonSolver(np.array([1.0]))
     projection, for_margin = projection_of(model), SpreadForMargin()
     slack = 0 if model.record.assumptions.capture_by_year else _CAPTURE_SLACK
-    for dates, forward in zip(calendar, forwards, strict=False):
+    for number, (dates, forward) in enumerate(zip(calendar, forwards, strict=False)):
         whole = _steered_with(model, dates)
         prices = forward if whole is dates else model.curve.on(whole)
         sample = sample_of(model, whole, prices)
-        targets = year_targets(
-            model.record, whole, prices, projection.shape_on(whole) if projection else None
-        )
-        if targets.margin is not None:
-            found = for_margin.targets(sample, targets)
-            capture = np.clip(found.capture, targets.capture - slack, targets.capture + slack)
-            targets = replace(found, capture=float(capture))
-        steering = _steer(sample, targets, both, overall)
+        if number == len(years):
+            projected = projection.shape_on(whole) if projection else None
+            targets = year_targets(model.record, whole, prices, projected)
+            if targets.margin is not None:
+                found = for_margin.targets(sample, targets)
+                capture = np.clip(found.capture, targets.capture - slack, targets.capture + slack)
+                targets = replace(found, capture=float(capture))
+            years.append(_unscaled(sample, targets, both))
+        steering = _scaled(sample, years[number], overall, model.record.assumptions.spread_scale)
         own = sample if whole is dates else sample_of(model, dates, forward)
-        yield SteeredYear(dates, forward, own, targets, *steering)
+        yield SteeredYear(dates, forward, own, years[number].targets, *steering)
+    known[key] = years
 
 
 def _steered_with(model: DayModel, dates: np.ndarray) -> np.ndarray:
@@ -201,30 +223,35 @@ class SpreadForMargin:
     @staticmethod
     def margin_at(sample: Sample, targets: YearTargets) -> float:
         """Return the margin at a spread and a capture rate, before `spread_scale`."""
-        solvers = NewtonSolver(np.array([1.0, 0.0])), NewtonSolver(np.array([1.0]))
-        return _margin(sample, _steer(sample, targets, *solvers, scale=1.0)[0])
+        year = _unscaled(sample, targets, NewtonSolver(np.array([1.0, 0.0])))
+        return _margin(sample, _scaled(sample, year, NewtonSolver(np.array([1.0])), 1.0)[0])
 
 
-def _steer(
-    sample: Sample,
-    targets: YearTargets,
-    both: NewtonSolver,
-    overall: NewtonSolver,
-    scale: float | None = None,
-) -> tuple[Steering, dict[str, tuple[float, float]]]:
-    record = sample.model.record
-    spread, capture = targets.spread, targets.capture
-    scale = record.assumptions.spread_scale if scale is None else scale
-    if spread < 1e-9 or targets.usual_spread == 0:
-        return Steering(0.0, 0.0), {}
+def _is_flat(targets: YearTargets) -> bool:
+    return targets.spread < 1e-9 or targets.usual_spread == 0
+
+
+def _unscaled(sample: Sample, targets: YearTargets, solver: NewtonSolver) -> UnscaledYear:
+    if _is_flat(targets):
+        return UnscaledYear(targets, np.zeros(2), np.zeros(2))
     controls = _Controls.of(sample, targets)
-    misses = {}
 
     def errors(guess: Floats) -> Floats:
         reached, captured = sample.measure(controls.steering(guess))
-        return np.array([reached / spread - 1, guess[1] if sample.solar is None else captured - capture])
+        missed = guess[1] if sample.solar is None else captured - targets.capture
+        return np.array([reached / targets.spread - 1, missed])
 
-    guess, error = controls.solve(both, errors)
+    return UnscaledYear(targets, *controls.solve(solver, errors))
+
+
+def _scaled(
+    sample: Sample, year: UnscaledYear, overall: NewtonSolver, scale: float
+) -> tuple[Steering, dict[str, tuple[float, float]]]:
+    """Return the steering under a scale of the spread, and the targets that it misses."""
+    record, targets, guess, error = sample.model.record, year.targets, year.guess, year.error.copy()
+    if _is_flat(targets):
+        return Steering(0.0, 0.0), {}
+    spread, capture, controls, misses = targets.spread, targets.capture, _Controls.of(sample, targets), {}
     steering = controls.steering(guess)
     if spread * scale < 1e-9:  # flat days keep their means, as under any other scale
         return Steering(0.0, 0.0, float(steering.sun)), {}

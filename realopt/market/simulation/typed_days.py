@@ -12,17 +12,17 @@ from realopt._base.local_days import months_of, weekdays_of
 from realopt.curves.daily import DailyCurve
 from realopt.market.history import daily_spreads
 from realopt.market.record import SCORES, DailyMeans, DayShapes
-from realopt.market.simulation import kernels
+from realopt.market.simulation import kernels, step_kernels
 from realopt.market.simulation.kernels import (
     CELLS,
     SCORE_LIMIT,
     DailyForwards,
     DrawnDays,
-    PriceFloor,
     ScoreArma,
 )
 from realopt.market.simulation.model import MarketModel, PathShocks, far_decimals
 from realopt.market.simulation.pool import DRAWS, DayPool
+from realopt.market.simulation.step_kernels import PriceFloor
 from realopt.market.simulation.sun_tilt import SunTilt
 
 _LEVEL_POSITIONS = 1024
@@ -157,20 +157,21 @@ class DayTypeModel(MarketModel[DailyForwards]):
         self, forwards: DailyForwards, log_level: Floats, log_spread: Floats, cells: Ints, picks: Floats
     ) -> tuple[Floats, Floats, Ints]:
         """Return each day's mean before any tilt or cap, its spread factor and its row in the pool."""
-        elasticity, level_of = self.elasticity, self._level_grid[1]
-        return kernels.make_days(
-            forwards, log_level, log_spread, elasticity, cells, picks, self.ratios, level_of, DRAWS
-        )
+        factors = self.factors(log_level, log_spread)
+        days = np.empty(len(cells)), np.empty(len(cells)), np.empty(len(cells), np.int64)
+        kernels.make_days(forwards, *factors, cells, picks, self.ratios, self._level_grid[1], DRAWS, days)
+        return days
 
     def fill_prices(
         self, drawn: DrawnDays, kept: slice, first: Ints, slots: np.ndarray, prices: Floats
     ) -> None:
         """Join consecutive days at midnight, and fill the steps of those that are kept."""
         pool, most = self.pool, self.record.recent.daily_spread
-        lifts = kernels.join(drawn, pool.marks, pool.dips, self.hours.joining, most)
+        lifts = np.zeros((len(drawn.means), 3), np.float32)
+        step_kernels.join(drawn, pool.marks, pool.dips, self.hours.joining, most, lifts)
         days = DrawnDays._make(np.ascontiguousarray(column[kept]) for column in drawn)
         profiles = (pool.shapes, pool.dips, pool.ramps)
-        kernels.fill_prices(
+        step_kernels.fill_prices(
             days, np.ascontiguousarray(lifts[kept]), *profiles, self.floor, first, slots, prices
         )
         self.cap_prices(first, prices)

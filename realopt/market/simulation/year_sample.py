@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 from realopt._base.arrays import Floats, Ints
 from realopt._base.local_days import months_of
 from realopt.market.history import hourly_means
-from realopt.market.simulation import kernels
+from realopt.market.simulation import step_kernels
 from realopt.market.simulation.kernels import DailyForwards, DrawnDays, ScoreArma
 from realopt.market.simulation.sun_tilt import SunshineLaw
 from realopt.market.simulation.typed_days import DayTypeModel
@@ -104,13 +104,15 @@ class YearSample:
             self._baseload = max(output.mean() * forward.mean(), 1e-12)
             # Solar's revenue is that at the daily means, which is exact, less its discount within the day.
             self._at_means = np.mean(forwards.base * output + (forward - forwards.base) * by_ratio)
-            self._drawn_output = self.solar.mean(axis=1)
+            self._drawn_output = gains[days] * model.outputs["solar"][self.rows]
             drawn = np.average(gains[days] * model.solar_discounts[self.rows], weights=self.widths)
             self._discount_error = drawn - np.mean(gains * model.expectation(model.solar_discounts, cells))
 
     def output(self, technology: str) -> Floats:
         """Return day x step."""
-        return self.model.pool.generation[technology][self.rows] * self.gains[technology][self.days, None]
+        output = self.model.pool.generation[technology].take(self.rows, axis=0).astype(float)
+        output *= self.gains[technology][self.days, None]
+        return output
 
     @cached_property
     def sunshine_law(self) -> SunshineLaw:
@@ -162,7 +164,7 @@ class YearSample:
         means, change = self._tilted(steering.sun)
         prices = self._prices(steering, means, _MIDDLE)
         hourly = prices if prices.shape[1] == 24 else hourly_means(prices)
-        spread = kernels.mean_spread(hourly) * self._spread_correction
+        spread = step_kernels.mean_spread(hourly) * self._spread_correction
         if self.solar is None:
             return spread, np.nan
         at_means = np.mean(means[_MIDDLE] * self._drawn_output)

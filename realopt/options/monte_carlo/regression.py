@@ -80,6 +80,13 @@ class StandardScores:
         kernels.fill(terms, *self.arguments(state, rows, degree))
         return terms
 
+    def exponentials(self, state: Floats) -> Floats:
+        """Return the levels of variables that are logarithms, as shares by which they exceed their centre."""
+        centre, scale = self.bounds[:, 2:3], self.bounds[:, 3:]
+        # A variable that spreads by more than 3 is no logarithm, and its exponential would be all outliers.
+        unit = np.where(scale < 1 / 3, scale / 100, 1)
+        return np.expm1(np.minimum((state[self.varying] - centre) * unit, 100))
+
 
 def _affordable_degree(variables: int, paths: int) -> int:
     """Return the highest degree that so many paths can fit without overfitting."""
@@ -161,19 +168,28 @@ class ExpectedPayoffs:
             fits.append((criterion, cls(scores, degree, coefficients[: len(terms) - len(controls)])))
         return min(fits, key=lambda fit: fit[0])[1], weights
 
-    def __call__(self, state: Floats) -> Floats:
-        return self.coefficients.T @ _terms(self.scores, self.degree, state)
+    def __call__(self, state: Floats, exponentials: Floats | None = None) -> Floats:
+        """``exponentials`` are those of the `scores` for this state, where they are already known."""
+        if self.degree < 0:
+            return self.coefficients.T.repeat(state.shape[1], axis=1)
+        levels = _levels(
+            self.scores.exponentials(state) if exponentials is None else exponentials, self.degree
+        )
+        polynomial = self.scores.arguments(state, np.arange(state.shape[1]), self.degree)
+        own, others = np.split(self.coefficients, [len(self.coefficients) - len(levels)])
+        return others.T @ levels + [kernels.evaluate(*polynomial, column) for column in own.T.copy()]
 
 
 def _terms(scores: StandardScores, degree: int, state: Floats) -> Floats:
     if degree < 0:
         return np.ones((1, state.shape[1]))
-    centre, scale = scores.bounds[:, 2:3], scores.bounds[:, 3:]
-    # A variable that spreads by more than 3 is no logarithm, and its exponential would be all outliers.
-    unit = np.where(scale < 1 / 3, scale / 100, 1)
-    levels = np.expm1(np.minimum((state[scores.varying] - centre) * unit, 100))
-    products = [first * second for first, second in combinations(levels, 2)] if degree >= 2 else []
-    return np.vstack([scores.polynomial(state, degree), levels, *products])
+    return np.vstack([scores.polynomial(state, degree), _levels(scores.exponentials(state), degree)])
+
+
+def _levels(exponentials: Floats, degree: int) -> Floats:
+    """Return the terms that are no polynomial: the exponentials, and from degree two on their products."""
+    products = [first * second for first, second in combinations(exponentials, 2)] if degree >= 2 else []
+    return np.vstack([exponentials, *products]) if products else exponentials
 
 
 def _log_misfit(residuals: Floats, payoffs: Floats, weights: Floats) -> float:

@@ -8,7 +8,8 @@ import math
 
 from realopt._base.arrays import Floats, Ints
 from realopt._base.kernel_helpers import helper, inlined
-from realopt.storage.kernels.lanes import WIDTH, Lanes, bits, clip, item, load, magnitude, save, spread, where
+from realopt._base.lanes.arithmetic import WIDTH, Lanes, bits, clip, item, magnitude, spread, where
+from realopt._base.lanes.memory import load, save
 from realopt.storage.kernels.offers import Device
 from realopt.storage.kernels.thresholds import solve_book
 from realopt.storage.kernels.workspace import (

@@ -14,21 +14,11 @@ from numba import typeof, types
 from realopt._base.arrays import Floats, Ints
 from realopt._base.compiled import kernel
 from realopt._base.kernel_helpers import helper, inlined
-from realopt.storage.kernels.lanes import (
-    WIDTH,
-    Lanes,
-    bits,
-    clip,
-    load,
-    peek,
-    pick,
-    places,
-    prefetch,
-    save,
-    spread,
-)
+from realopt._base.lanes.arithmetic import WIDTH, Lanes, bits, clip, spread
+from realopt._base.lanes.memory import load, peek, pick, pick_run, places, prefetch, save
+from realopt.storage.kernels.bounds import find_bounds, run_length
 from realopt.storage.kernels.offers import Device
-from realopt.storage.kernels.parts import ARGUMENTS, SOURCES, Parts, call
+from realopt.storage.kernels.parts import ARGUMENTS, SOURCES, Parts, call_part
 from realopt.storage.kernels.settlement import follow_plan, settle
 from realopt.storage.kernels.thresholds import post_offers, read_moves, solve_book
 from realopt.storage.kernels.workspace import (
@@ -64,6 +54,7 @@ JOB, PATH, DAY, START, EXPECTED, SEATS = range(6)
 # How a run ends. Only the first leaves a result.
 DONE, NEEDS_REPLAN, NEEDS_POINTS = range(3)
 DAYS_AHEAD = 8  # how early prices are asked for from memory
+_BYTES, _LINE = 8, 8  # of a float, and the floats in a cache line
 
 
 class DispatchSteps(NamedTuple):
@@ -108,18 +99,30 @@ def _open_window(table: Floats, device: Device, steps: DispatchSteps, span: Span
     """Fill the table with the steps that are planned on a day."""
     first, days, left = steps.first, min(span.look_ahead + 1, span.end - day), 1.0
     start, charging, discharging = first[day], device.charge_efficiency, device.discharge_efficiency
-    window = Window(
-        first[day + days] - start, first[day + 1] - start, first[day + min(days, 2)] - start, days
+    length, today, two_days = (
+        first[day + days] - start,
+        first[day + 1] - start,
+        first[day + min(days, 2)] - start,
     )
-    for t in range(window.length):
+    shortest, widest = math.inf, 0.0
+    for t in range(length):
         row, hours, kept = table[t], steps.hours[start + t], steps.kept[start + t]
         left *= kept
         row[HOURS], row[KEPT], row[EXPORT_MW] = hours, kept, steps.export_mw[start + t]
-        row[DRAWABLE] = device.daily_mwh * (days - 1) if days > 1 and t == window.today - 1 else math.inf
+        row[DRAWABLE] = device.daily_mwh * (days - 1) if days > 1 and t == today - 1 else math.inf
         row[LEFT], row[GROWN] = left, 1 / left
         row[ASK_SCALE], row[SUPPLY_SCALE] = left / charging, hours * charging / left
         row[BID_SCALE], row[DEMAND_SCALE] = left * discharging, hours / discharging / left
-    return window
+        shortest, widest = min(shortest, hours), max(widest, row[EXPORT_MW])
+    # One trade cannot simply replace another if energy leaks, or if each day has its own cap.
+    if left < 1 or (days > 1 and device.daily_mwh < math.inf):
+        shortest = 0.0
+    sure_mw = min(device.discharge_mw, widest)
+    filling = run_length(
+        device.window_mwh, min(device.charge_mw, device.import_mw) * shortest * charging, length
+    )
+    emptying = run_length(device.window_mwh, sure_mw * shortest / discharging, length)
+    return Window(length, today, two_days, days, filling, emptying, sure_mw)
 
 
 @helper
@@ -142,12 +145,25 @@ def _gather(
     work: Floats, column: int, table: Floats, rows: Ints, starts: Ints, count: int, scale: Lanes
 ) -> None:
     """Copy steps of one row into each lane."""
-    cells = places(table, rows, starts)
-    for t in range(0, count, WIDTH):  # where a table lies in memory by path, a cache line holds eight steps
-        prefetch(table, cells, t + DAYS_AHEAD * count)
-    for t in range(count):
-        save(work, t, column, pick(table, cells, t) * scale)
-        prefetch(table, cells[-1:], t + count)  # and where it lies by step, eight paths
+    cells, stride, paired = places(table, rows, starts), table.strides[1], 0
+    if stride == _BYTES:  # it lies in memory by path
+        paired = count & -2
+        for t in range(0, paired, 2):
+            this, following = pick_run(cells, t * _BYTES, table)
+            save(work, t, column, this * scale)
+            save(work, t + 1, column, following * scale)
+    for t in range(paired, count):
+        save(work, t, column, pick(cells, t * stride, table) * scale)
+        prefetch(cells[-1:], (t + count) * stride)  # where it lies by step, a cache line holds eight paths
+
+
+@helper
+def _fetch_later_days(table: Floats, rows: Ints, starts: Ints, count: int) -> None:
+    """Ask memory for a later day of each lane. That holds up other reads, so arithmetic should follow."""
+    if table.strides[1] == _BYTES:
+        cells = places(table, rows, starts)
+        for t in range(DAYS_AHEAD * count, (DAYS_AHEAD + 1) * count, _LINE):
+            prefetch(cells, t * _BYTES)
 
 
 @inlined
@@ -171,9 +187,10 @@ def _plan(
     """Fill MOVE for the first day of the window, and return DONE or what is lacking."""
     unsolved = (1 << lanes) - 1
     if fits_lanes(space, window):
-        post_offers(space, device, window.length)
+        find_bounds(space, device, window)
+        post_offers(space, device, window)
         if device.daily_mwh < math.inf:
-            call(parts.solve_capped, space, scratch, device, window, lanes)
+            call_part(parts.solve_capped, (space, scratch, device, window, lanes))
         else:
             solve_book(space, device, window)
         unsolved &= read_moves(space, window.length)
@@ -182,15 +199,20 @@ def _plan(
     if not parts.replan:
         return NEEDS_REPLAN
     scratch.full[0] = 0
-    call(parts.replan, space, scratch, device, window, unsolved)
+    call_part(parts.replan, (space, scratch, device, window, unsolved))
     return NEEDS_POINTS if scratch.full[0] else DONE
 
 
 @inlined
 def _book_day(space: Workspace, lane: int, totals: Floats, job: int) -> None:
-    for column in range(CARRIED):
-        totals[job, column] += peek(space.state, 0, SUMS + column, lane)
-    totals[job, CARRIED] = peek(space.state, 0, STORED, lane)
+    state, own = space.state, totals[np.uintp(job)]
+    own[SALES] += peek(state, 0, SUMS + SALES, lane)
+    own[PURCHASES] += peek(state, 0, SUMS + PURCHASES, lane)
+    own[EXPORTED] += peek(state, 0, SUMS + EXPORTED, lane)
+    own[IMPORTED] += peek(state, 0, SUMS + IMPORTED, lane)
+    own[CHARGED] += peek(state, 0, SUMS + CHARGED, lane)
+    own[DISCHARGED] += peek(state, 0, SUMS + DISCHARGED, lane)
+    own[CARRIED] = peek(state, 0, STORED, lane)
 
 
 @helper
@@ -244,21 +266,24 @@ def run_days(
             for lane in range(WIDTH):
                 if lane < lanes:  # spare lanes repeat the last, and their results are dropped
                     job, day = (job + 1, day) if job + 1 < count else (0, day + 1)
-                seats[JOB, lane], seats[PATH, lane], seats[DAY, lane] = job, jobs.path[job], day
-                seats[START, lane] = steps.first[day]
+                own = np.uintp(job)
+                seats[JOB, lane], seats[PATH, lane], seats[DAY, lane] = job, jobs.path[own], day
+                seats[START, lane] = steps.first[np.uintp(day)]
                 seats[EXPECTED, lane] = expected + (day - first_day) * window.length
-                state[0, ROOM, lane], state[0, PLANT, lane] = jobs.room_mwh[job], jobs.plant_mw[job]
-                state[0, STORED, lane] = totals[job, CARRIED]
+                state[0, ROOM, lane], state[0, PLANT, lane] = jobs.room_mwh[own], jobs.plant_mw[own]
+                state[0, STORED, lane] = totals[own, CARRIED]
             paths, starts = seats[PATH], seats[START]
             if on_forecast:
                 _post_market(space, expected_prices, expected_output, paths, seats[EXPECTED], window.length)
             else:
                 _post_market(space, prices, output, paths, starts, window.length)
+            _fetch_later_days(prices, paths, starts, window.today)
             status = _plan(space, scratch, parts, device, window, lanes)
             if status != DONE:
                 return status
             if on_forecast:
                 _post_market(space, prices, output, paths, starts, window.today)
+            _fetch_later_days(output, paths, starts, window.today)
             if may_stray:
                 follow_plan(space, device, window)
             else:
@@ -275,27 +300,27 @@ def run_days(
     return DONE
 
 
-@functools.cache
-def compiled_days() -> Any:
-    """Return `run_days`, compiled once for tables of any memory layout.
-
-    numba's choice among signatures would take a tenth of a month's dispatch, so it is left out. The caller
-    must see to it that each array has the type given here.
-    """
+def _signature() -> Any:
     space, scratch, device = ARGUMENTS[:3]
     ints, floats = np.zeros(1, np.int64), np.zeros(1)
     run = DispatchSteps(ints, floats, floats, floats), Span(0, 0, 0, 0), Batteries(ints, floats, floats)
     tables = [types.Array(types.float64, 2, "A", readonly=True)] * 4
     results = types.float64[:, ::1], typeof(Trace())
-    signature = (
-        device,
-        *map(typeof, run),
-        *tables,
-        *results,
-        space,
-        scratch,
-        types.int64[:, ::1],
-        typeof(Parts()),
+    return types.int64(
+        device, *map(typeof, run), *tables, *results, space, scratch, types.int64[:, ::1], typeof(Parts())
     )
-    compiled = kernel(signature_or_function=[signature], sources=SOURCES, _nrt=False)(run_days)
-    return compiled.overloads[signature].entry_point
+
+
+SIGNATURE = _signature()
+
+
+@functools.cache
+def compiled_days() -> Any:
+    """Return `run_days`, compiled once for tables of any memory layout.
+
+    numba's choice among signatures would take a tenth of a month's dispatch, so it is left out. The caller
+    of its ``entry_point`` must see to it that each array has the type given in `SIGNATURE`.
+    """
+    return kernel(signature_or_function=[SIGNATURE], sources=SOURCES, lean=True)(run_days).overloads[
+        SIGNATURE.args
+    ]

@@ -9,7 +9,7 @@ import math
 
 from realopt._base.arrays import Floats
 from realopt._base.kernel_helpers import helper, inlined
-from realopt.storage.kernels.lanes import clip, where
+from realopt._base.lanes.arithmetic import clip, where
 from realopt.storage.kernels.offers import Device, buying_tiers, has_terms, selling_tiers, tiers_on_terms
 from realopt.storage.kernels.piecewise import Pool, Rounding, put, traded, trimmed, upper, value_at
 from realopt.storage.kernels.workspace import ROUNDING, Scratch

@@ -10,8 +10,8 @@ import math
 from typing import NamedTuple
 
 from realopt._base.kernel_helpers import helper, inlined
-from realopt.storage.battery import Storage, power_limits, start_share
-from realopt.storage.kernels.lanes import Lanes, clip, where
+from realopt._base.lanes.arithmetic import Lanes, clip, where
+from realopt.storage.battery import Storage, power_limits, start_share, window_mwh
 
 
 class Device(NamedTuple):
@@ -29,6 +29,7 @@ class Device(NamedTuple):
     export_fee: float = 0.0
     delivered_share: float = 0.0  # of the plant's exports, which a physical PPA keeps from the battery
     start_share: float = 0.0  # of the window of stored energy, at which each horizon starts and ends
+    window_mwh: float = math.inf  # when the battery is new
 
     @classmethod
     def of(cls, battery: Storage, import_mw: float | None) -> "Device":
@@ -42,6 +43,7 @@ class Device(NamedTuple):
             math.inf if cycles is None else cycles * battery.energy_mwh,
             math.inf if import_mw is None else float(import_mw),
             start_share=start_share(battery),
+            window_mwh=window_mwh(battery),
         )
 
 

@@ -4,10 +4,10 @@ import numpy as np
 
 from realopt._base.arrays import Floats
 from realopt._base.kernel_helpers import inlined
+from realopt._base.lanes.arithmetic import WIDTH
 from realopt.storage.kernels import envelopes
 from realopt.storage.kernels.capped_envelopes import MOST_BRANCHES, solve_capped
 from realopt.storage.kernels.envelopes import BEST, FIELDS, FINAL, post_limits, post_tiers, solve
-from realopt.storage.kernels.lanes import WIDTH
 from realopt.storage.kernels.offers import Device
 from realopt.storage.kernels.piecewise import POINT
 from realopt.storage.kernels.stretches import stretch

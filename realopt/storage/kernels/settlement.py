@@ -1,7 +1,8 @@
 """Carrying out a day's plan, and adding up what the site trades around it."""
 
 from realopt._base.kernel_helpers import helper, inlined
-from realopt.storage.kernels.lanes import Lanes, clip, load, save, spread
+from realopt._base.lanes.arithmetic import Lanes, clip, spread
+from realopt._base.lanes.memory import load, save
 from realopt.storage.kernels.offers import Device, delivered, net_export
 from realopt.storage.kernels.workspace import (
     EXPORT_MW,

@@ -9,7 +9,8 @@ for no more than a missing MWh would cost after it.
 import math
 
 from realopt._base.kernel_helpers import inlined
-from realopt.storage.kernels.lanes import peek, where
+from realopt._base.lanes.arithmetic import where
+from realopt._base.lanes.memory import peek
 from realopt.storage.kernels.workspace import GROWN, HELD, MWH, QUOTE, ROOM, ROUNDING, Workspace
 
 

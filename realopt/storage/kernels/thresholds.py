@@ -23,11 +23,12 @@ import numpy as np
 
 from realopt._base.arrays import Floats, Ints
 from realopt._base.kernel_helpers import inlined
-from realopt.storage.kernels.lanes import Lanes, bits, clip, load, magnitude, save, spread, where
+from realopt._base.lanes.arithmetic import Lanes, bits, clip, magnitude, spread, where
+from realopt._base.lanes.memory import load, save
+from realopt.storage.kernels.bounds import LEAST_WORTH, MOST_WORTH
 from realopt.storage.kernels.offers import Device, buying_tiers, has_terms, selling_tiers, tiers_on_terms
 from realopt.storage.kernels.workspace import (
     ASK_SCALE,
-    BEST_LATER,
     BID_SCALE,
     CEILING,
     DEMAND_SCALE,
@@ -52,13 +53,13 @@ from realopt.storage.kernels.workspace import (
 
 @inlined
 def _post_sale(book: Floats, buys: Ints, row: int, tier: tuple, terms: tuple) -> int:
-    """Write an offer to sell, and return the next free row. It stays only if it beats an earlier ask.
+    """Write an offer to sell, and return the next free row. It stays only if it can be of use.
 
     The terms, here and for buying, are a cost per MWh, the two scales of the step, and the price to beat.
     """
-    cost, price_scale, mw_scale, cheapest = terms
+    cost, price_scale, mw_scale, least = terms
     bid = (tier[0] - cost) * price_scale
-    mwh = where(bid > cheapest, tier[1] * mw_scale, 0.0)
+    mwh = where(bid > least, tier[1] * mw_scale, 0.0)
     # Bids are lowered in their last bit, so that the battery never buys and sells at one price.
     save(book, row, QUOTE, bid - (magnitude(bid) * 2.0**-52 + 1e-300))
     save(book, row, MWH, mwh)
@@ -68,10 +69,10 @@ def _post_sale(book: Floats, buys: Ints, row: int, tier: tuple, terms: tuple) ->
 
 @inlined
 def _post_purchase(book: Floats, buys: Ints, row: int, tier: tuple, terms: tuple) -> int:
-    """Write an offer to buy, and return the next free row. It stays only if a later step bids more."""
-    cost, price_scale, mw_scale, best_later, ceiling = terms
+    """Write an offer to buy, and return the next free row. It stays only if it can be of use."""
+    cost, price_scale, mw_scale, most, ceiling = terms
     ask = (tier[0] + cost) * price_scale
-    mwh = where(ask < best_later, tier[1] * mw_scale, 0.0)
+    mwh = where(ask < most, tier[1] * mw_scale, 0.0)
     save(book, row, QUOTE, ask)
     save(book, row, MWH, mwh)
     save(book, row, CEILING, ceiling)
@@ -89,54 +90,64 @@ def _post_sales(book: Floats, buys: Ints, row: int, device: Device, market: tupl
         most_out = spread(min(export_mw, device.discharge_mw))
         sell, sell_more = selling_tiers(price, most_out, export_mw - generation)
     else:  # the connection holds no lane back
-        return _post_sale(book, buys, row, (price, spread(device.discharge_mw)), terms)
+        _post_sale(book, buys, row, (price, spread(device.discharge_mw)), terms)
+        return row + 1
     row = _post_sale(book, buys, row, sell, terms)
-    cost, price_scale, _, cheapest = terms
-    if bits(-cost * price_scale > cheapest):  # the second tier earns nothing at best, and is seldom of use
+    cost, price_scale, _, least = terms
+    if bits(-cost * price_scale > least):  # the second tier earns nothing at best, and is seldom of use
         row = _post_sale(book, buys, row, sell_more, terms)
     return row
 
 
 @inlined
-def _post_purchases(book: Floats, buys: Ints, row: int, device: Device, market: tuple, terms: tuple) -> tuple:
-    """Write a step's offers to buy. Return the next free row, and the price of the best tier."""
+def _post_purchases(book: Floats, buys: Ints, row: int, device: Device, market: tuple, terms: tuple) -> int:
+    """Write a step's offers to buy, and return the next free row."""
     price, generation, export_mw = market
     if has_terms(device):
-        tiers = tiers_on_terms(device, price, generation, export_mw)[0]
-        for tier in tiers:
+        for tier in tiers_on_terms(device, price, generation, export_mw)[0]:
             row = _post_purchase(book, buys, row, tier, terms)
-        return row, tiers[0][0]
+        return row
     if device.import_mw < device.charge_mw or (export_mw < math.inf and bits(generation > export_mw)):
         buy, buy_more = buying_tiers(device, price, generation, export_mw)
-        row = _post_purchase(book, buys, row, buy, terms)
-        return _post_purchase(book, buys, row, buy_more, terms), buy[0]
-    return _post_purchase(book, buys, row, (price, spread(device.charge_mw)), terms), price
+        return _post_purchase(book, buys, _post_purchase(book, buys, row, buy, terms), buy_more, terms)
+    _post_purchase(book, buys, row, (price, spread(device.charge_mw)), terms)
+    return row + 1
 
 
 @inlined
-def post_offers(space: Workspace, device: Device, count: int) -> None:
-    """Fill the book from PRICE and GENERATION."""
-    steps, work, state, book, buys, marks = space
-    # Energy that is there at the start, or must be there at the end, makes every offer of use.
-    cheapest = where(load(state, 0, STORED) > 0.0, -math.inf, math.inf)
-    best_later = spread(math.inf if device.start_share > 0 else -math.inf)
-    for t in range(count - 1, -1, -1):
-        save(work, t, BEST_LATER, best_later)
-        best_later = max(best_later, (load(work, t, PRICE) - device.discharge_cost) * steps[t, BID_SCALE])
-    row = 0
+def post_offers(space: Workspace, device: Device, window: Window) -> None:
+    """Fill the book from PRICE, GENERATION and the bounds."""
+    steps, work, bounds, state, book, buys, marks = space
+    row, count = 0, window.length
+    capped = window.today - 1 if steps[window.today - 1, DRAWABLE] < math.inf else -1
     for t in range(count):
-        market = load(work, t, PRICE), load(work, t, GENERATION), steps[t, EXPORT_MW]
-        selling = device.discharge_cost, steps[t, BID_SCALE], steps[t, DEMAND_SCALE], cheapest
-        marks[2 * t] = row
-        marks[2 * t + 1] = first = _post_sales(book, buys, row, device, market, selling)
-        room, lowered = load(state, 0, ROOM), steps[t, DRAWABLE] < math.inf
-        if lowered:
-            room = min(room, room * device.start_share + steps[t, DRAWABLE])
-        best_later, ceiling = load(work, t, BEST_LATER), room * steps[t, GROWN]
-        buying = device.charge_cost, steps[t, ASK_SCALE], steps[t, SUPPLY_SCALE], best_later, ceiling
-        row, lowest = _post_purchases(book, buys, first, device, market, buying)
-        row = max(row, first + lowered)  # a lowered ceiling needs an offer to carry it, even an empty one
-        cheapest = min(cheapest, (lowest + device.charge_cost) * steps[t, ASK_SCALE])
+        sells, buys_now = marks[np.uintp(2 * t)], marks[np.uintp(2 * t + 1)]
+        marks[np.uintp(2 * t)] = row
+        if sells:
+            market = load(work, t, PRICE), load(work, t, GENERATION), steps[t, EXPORT_MW]
+            selling = (
+                device.discharge_cost,
+                steps[t, BID_SCALE],
+                steps[t, DEMAND_SCALE],
+                load(bounds, t, LEAST_WORTH),
+            )
+            row = _post_sales(book, buys, row, device, market, selling)
+        marks[np.uintp(2 * t + 1)] = first = row
+        lowered = t == capped
+        if buys_now or lowered:
+            market = load(work, t, PRICE), load(work, t, GENERATION), steps[t, EXPORT_MW]
+            room, most = load(state, 0, ROOM), load(bounds, t, MOST_WORTH)
+            if lowered:
+                room = min(room, room * device.start_share + steps[t, DRAWABLE])
+            buying = (
+                device.charge_cost,
+                steps[t, ASK_SCALE],
+                steps[t, SUPPLY_SCALE],
+                most,
+                room * steps[t, GROWN],
+            )
+            # A lowered ceiling needs an offer to carry it, even an empty one.
+            row = max(_post_purchases(book, buys, row, device, market, buying), first + lowered)
     marks[2 * count] = row
 
 
@@ -153,7 +164,7 @@ def _before(offer: tuple, buying: bool, level: Lanes, price: Lanes) -> Lanes:
     """
     quote, mwh, ceiling = offer
     if buying:
-        return max(min(level, ceiling) - where(quote <= price, mwh, 0.0), 0.0)
+        return min(level, ceiling) - where(quote <= price, mwh, 0.0)
     return level + where(quote >= price, mwh, 0.0)
 
 
@@ -161,11 +172,13 @@ def _before(offer: tuple, buying: bool, level: Lanes, price: Lanes) -> Lanes:
 def _back_through_two(book: Floats, i: int, buying: bool, earlier_buying: bool) -> None:
     """Take the levels of all earlier offers back through offer ``i`` and the one before it."""
     offer, earlier = _offer(book, i), _offer(book, i - 1)
-    save(book, i - 1, LEVEL, _before(offer, buying, load(book, i - 1, LEVEL), earlier[0]))
+    save(book, i - 1, LEVEL, max(_before(offer, buying, load(book, i - 1, LEVEL), earlier[0]), 0.0))
     for j in range(i - 1):
         price = load(book, j, QUOTE)
         level = _before(offer, buying, load(book, j, LEVEL), price)
-        save(book, j, LEVEL, _before(earlier, earlier_buying, level, price))
+        level = max(level, 0.0) if buying and not earlier_buying else level
+        level = _before(earlier, earlier_buying, level, price)
+        save(book, j, LEVEL, max(level, 0.0) if earlier_buying else level)
 
 
 @inlined
@@ -204,7 +217,7 @@ def solve_book(space: Workspace, device: Device, window: Window) -> None:
 @inlined
 def read_moves(space: Workspace, count: int) -> int:
     """Fill MOVE from HELD. Return the lanes that charge and discharge at once in a step, as bits."""
-    steps, work, _, book, _, marks = space
+    steps, work, book, marks = space.steps, space.work, space.book, space.marks
     before, both_ways = load(book, 0, HELD), spread(0.0)
     for t in range(count):
         between, after = load(book, marks[2 * t + 1], HELD), load(book, marks[2 * t + 2], HELD)

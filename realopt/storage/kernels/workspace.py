@@ -6,7 +6,8 @@ import numpy as np
 
 from realopt._base.arrays import Floats, Ints
 from realopt._base.kernel_helpers import inlined
-from realopt.storage.kernels.lanes import COLUMNS, WIDTH
+from realopt._base.lanes.arithmetic import WIDTH
+from realopt._base.lanes.memory import COLUMNS
 from realopt.storage.kernels.piecewise import Pool
 
 ROUNDING = 1e-12
@@ -21,8 +22,8 @@ HOURS, KEPT, EXPORT_MW, DRAWABLE, LEFT, GROWN = range(6)
 # The others turn a price and a MW at the battery's terminals into the units of the book.
 ASK_SCALE, SUPPLY_SCALE, BID_SCALE, DEMAND_SCALE = range(6, 10)
 # The columns of ``work[step, column, lane]``. MOVE is the change in stored energy, FLOW the MWh sold less
-# those bought, and BEST_LATER the highest bid of any later step.
-PRICE, GENERATION, BEST_LATER, MOVE, FLOW = range(5)
+# those bought.
+PRICE, GENERATION, MOVE, FLOW = range(4)
 # The columns of ``state[0, column, lane]``. The day's totals follow from SUMS on.
 STORED, ROOM, PLANT, SUMS = range(4)
 # The columns of ``book[offer, column, lane]``. An offer has a QUOTE for each of its MWH, and the battery
@@ -37,11 +38,16 @@ class Window(NamedTuple):
     today: int  # the steps of the first day
     two_days: int  # and those of the first two
     days: int
+    # So many steps in a row can fill the battery, or empty it if the connection has ``sure_mw`` to spare.
+    filling: int
+    emptying: int
+    sure_mw: float
 
 
 class Workspace(NamedTuple):
     steps: Floats
     work: Floats
+    bounds: Floats
     state: Floats
     book: Floats
     buys: Ints  # [offer]: 1 for an offer to buy, and 0 for one to sell
@@ -50,15 +56,16 @@ class Workspace(NamedTuple):
     @classmethod
     def of(cls, longest: int) -> "Workspace":
         """Return room for windows of up to so many steps."""
-        offers = MOST_OFFERS_PER_STEP * min(longest, MOST_STEPS_IN_LANES) + 1
-        size = (longest + 1 + offers) * COLUMNS * WIDTH
+        planned = min(longest, MOST_STEPS_IN_LANES)
+        offers = MOST_OFFERS_PER_STEP * planned + 1
+        size = (longest + planned + 1 + offers) * COLUMNS * WIDTH
         memory = np.empty(size + WIDTH)
         start = -(memory.ctypes.data // 8) % WIDTH  # lanes must not straddle the processor's cache lines
-        work, state, book = np.split(
-            memory[start : start + size].reshape(-1, COLUMNS, WIDTH), [longest, longest + 1]
+        work, bounds, state, book = np.split(
+            memory[start : start + size].reshape(-1, COLUMNS, WIDTH), np.cumsum([longest, planned, 1])
         )
         buys, marks = np.empty((2, offers), np.int64)
-        return cls(np.empty((longest, DEMAND_SCALE + 1)), work, state, book, buys, marks)
+        return cls(np.empty((longest, DEMAND_SCALE + 1)), work, bounds, state, book, buys, marks)
 
 
 class Scratch(NamedTuple):

@@ -13,10 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from realopt._base import lanes
 from realopt._base.arrays import Bools, Floats, Ints
 from realopt._base.compiled import kernel, one_blas_thread
+from realopt._base.lanes.arithmetic import WIDTH
 from realopt.storage.kernels.days import CARRIED, EXPORTED, PURCHASES, SALES, Batteries, Span
-from realopt.storage.kernels.lanes import WIDTH
 from realopt.storage.stack import offers
 from realopt.storage.stack.drivers import ONE, PLANT_TERMS, PRICE_SHAPE, TERMS, Drivers, drivers_of
 from realopt.storage.stack.kinks import KINKS, Kinks, add_kinks
@@ -43,7 +44,7 @@ class Regression(NamedTuple):
     coefficients: Floats  # [regressor, column]
 
 
-@kernel(_nrt=False, sources=["realopt.storage.stack.kinks", "realopt.storage.kernels.lanes"])
+@kernel(_nrt=False, sources=["realopt.storage.stack.kinks", *lanes.SOURCES])
 def _predict(
     drivers: Drivers, fit: Regression, carried: Floats, sums: Floats, bent: Floats, result: Floats
 ) -> None:

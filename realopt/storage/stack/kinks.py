@@ -12,7 +12,8 @@ import numpy as np
 
 from realopt._base.arrays import Floats, Ints
 from realopt._base.kernel_helpers import inlined
-from realopt.storage.kernels.lanes import WIDTH, load, save, spread
+from realopt._base.lanes.arithmetic import WIDTH, spread
+from realopt._base.lanes.memory import load, save
 
 _VECTORS = 8
 KINKS = _VECTORS * WIDTH

@@ -8,7 +8,7 @@ import numpy as np
 from realopt._base.arrays import Bools, Floats, Ints
 from realopt._base.clock import Days
 from realopt.storage.battery import Storage
-from realopt.storage.dispatcher import Dispatcher, steps_of
+from realopt.storage.dispatcher import NO_TRACE, Dispatcher, steps_of
 from realopt.storage.kernels import forecast
 from realopt.storage.kernels.days import CARRIED, EXPORTED, TOTALS, Batteries, Span, Trace
 from realopt.storage.kernels.offers import Device
@@ -120,12 +120,10 @@ class Trader:
         """
         spot = self.rounds[0]
         if len(self.rounds) == 1:
-            shape = (
-                (0, 0) if record is None else (len(jobs.path), spot.first[span.stop] - spot.first[span.first])
-            )
-            trace = Trace(np.empty(shape), np.empty(shape))
+            trace = NO_TRACE
             if record is not None:
-                record.append([trace])
+                shape = len(jobs.path), spot.first[span.stop] - spot.first[span.first]
+                record.append([trace := Trace(np.empty(shape), np.empty(shape))])
             return spot.engine.run(span, jobs, spot.prices, spot.output, opening, trace)
         daily, carried, traces = self.by_day(span, jobs, opening[:, CARRIED], with_moves=record is not None)
         if record is not None:

@@ -39,9 +39,9 @@ def summed_surprises(law: FactorLaw, states: Floats, months: Sequence[int], life
     first = np.unique((np.array(_EDGES) * (life.stop - life.start)).astype(int))
     sums = np.zeros((len(states), len(months), len(first), len(law.loadings)))
     for place, month in enumerate(months):
-        later = range(month + life.start, min(month + life.stop, states.shape[1]))
-        weighted = law.surprises(states, month, later) * np.exp(-_RATE * np.arange(len(later)) / 12)
-        inside = first[first < len(later)]
+        surprises = law.surprises(states, month, slice(month + life.start, month + life.stop))
+        weighted = surprises * np.exp(-_RATE * np.arange(surprises.shape[2]) / 12)
+        inside = first[first < surprises.shape[2]]
         sums[:, place, : len(inside)] = np.add.reduceat(weighted, inside, axis=2).transpose(1, 2, 0)
     return sums.reshape(len(states), len(months), -1)
 
@@ -56,6 +56,7 @@ class _Half:
     training: int
     valued: Bools
     states: Mapping[int, Floats]  # by month: factor x column
+    exponentials: dict[int, Floats] = field(default_factory=dict)  # of those, for all of a month's fits
 
     @cached_property
     def own(self) -> slice:
@@ -91,13 +92,10 @@ class FactorEngine:
         return self.npvs[build]
 
     def best(self, menu: Menu) -> Exercise:
-        return self._exercise(menu, [self._follow(number, menu) for number in (0, 1)])
+        return self._exercise(menu, self._follow_both(menu))
 
     def option(self, month: int, menu: Menu) -> Exercise:
-        followed, plan = (
-            [self._follow(number, menu) for number in (0, 1)],
-            best_plan(self, self.estimator, menu),
-        )
+        followed, plan = self._follow_both(menu), best_plan(self, self.estimator, menu)
         exercise = self._exercise(menu, followed)
         if self.estimator.mean(exercise.values - plan.values) <= 1e-9 * abs(self.estimator.mean(plan.values)):
             exercise, followed = plan, [self._commit(number, menu, plan.acted) for number in (0, 1)]
@@ -139,7 +137,9 @@ class FactorEngine:
         )
         expectation, weights = ExpectedPayoffs.fit(state, taught, known)
         slopes = solve(known, taught - expectation(state), weights)
-        expected = expectation(half.states[month])
+        if month not in half.exponentials:
+            half.exponentials[month] = expectation.scores.exponentials(half.states[month])
+        expected = expectation(half.states[month], half.exponentials[month])
         parts = expected.copy()
         parts[:, half.own] = (npvs - slopes.T @ surprises)[:, half.valued] - expected[:, half.own]
         for choice, offer in enumerate(offers):
@@ -148,6 +148,9 @@ class FactorEngine:
                 expected[choice] += further
                 parts[choice] += its_parts
         return expected, parts
+
+    def _follow_both(self, menu: Menu) -> list[_Followed]:
+        return [self._follow(number, menu) for number in (0, 1)]
 
     def _follow(self, number: int, menu: Menu) -> _Followed:
         half = self._halves[number]

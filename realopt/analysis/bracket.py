@@ -16,7 +16,9 @@ class Bracket:
     Interpolated choices only say which step to value next. Both ends of the last cell are real valuations.
     """
 
-    def __init__(self, cells: int, strictness: float, choices: Choices) -> None:
+    def __init__(self, cells: int, strictness: float, choices: Choices, *, curved: bool = False) -> None:
+        """Where the choices are ``curved`` in the step, a line through the two ends is no guide."""
+        self._curved = curved
         self.cells, self._strictness, self._valued = cells, strictness, {0: choices}
         self.near, self.far = 0, cells
         self.turned_to: str | None = None  # the decision at ``far``, if it is another
@@ -29,7 +31,8 @@ class Bracket:
         if self.turned_to is None or self.far - self.near == 1:
             return None
         # Where guesses close in no faster than halving would, halving takes over.
-        if self.far - self.near > self.cells >> max(len(self._valued) - 3, 0):
+        slow = self.far - self.near > self.cells >> max(len(self._valued) - 4, 0)
+        if slow or (self._curved and len(self._valued) == 2):
             return (self.near + self.far) // 2
         steps = range(self.near + 1, self.far)
         turned = next((step for step in steps if self._guessed(step) != self._held), self.far)

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from realopt._base.errors import InputError, warn
+from realopt.analysis.first_paths import KnownErrors, first_paths
 from realopt.analysis.grids import tidy
 from realopt.cases.case import Case, in_scenario, parsed
-from realopt.valuation.batch import Valuer, valuing
+from realopt.valuation.batch import Reusable, Valuer, valuing
 from realopt.valuation.decision import NEVER, RETROFIT, WAIT, ranked
 from realopt.valuation.estimate import NO_ERROR, SamplingError
 from realopt.valuation.figures import IRR_CAVEAT
@@ -26,8 +27,13 @@ _IF_UNUSED = {WAIT: NEVER, RETROFIT: "build_without_storage", "add_storage_later
 _UNDEFINED = Figure.of(None, None)
 
 
-def compared(case: Case, valuer: Valuer, *, with_base: bool, base: Valuation | None = None) -> pd.DataFrame:
-    """Value the scenarios of a case whose search is settled. `base` is its own valuation, if there is one."""
+def compared(
+    case: Case, valuer: Valuer, *, with_base: bool, base: Valuation | None = None, first: int | None = None
+) -> pd.DataFrame:
+    """Value the scenarios of a case whose search is settled. `base` is its own valuation, if there is one.
+
+    With it, scenarios are valued on only the `first` paths, wherever those settle the decision.
+    """
     stated = parsed(case).spec.scenarios or {}
     changes = {name: scenario.changes for name, scenario in stated.items()}
     if with_base and BASE not in stated and all(set(own) - {"description"} for own in changes.values()):
@@ -35,8 +41,15 @@ def compared(case: Case, valuer: Valuer, *, with_base: bool, base: Valuation | N
     weights = _weights({name: stated[name].weight if name in stated else None for name in changes})
     cases = {name: in_scenario(case, name, own) for name, own in changes.items()}
     known = {name: base for name, own in changes.items() if base and not set(own) - {"description"}}
-    due = [name for name in cases if name not in known]
-    known |= zip(due, replace(valuer, warned=None).value([cases[name] for name in due]), strict=True)
+    valuer, due = (
+        replace(valuer, warned=None),
+        {name: own for name, own in cases.items() if name not in known},
+    )
+    estimated = {}
+    if base and first and due and first < base["paths"]:
+        known |= (estimated := _from_first_paths(due, case, base, replace(valuer, paths=first)))
+    if due := {name: own for name, own in due.items() if name not in known}:
+        known |= zip(due, valuer.value(list(due.values())), strict=True)
     valuations = {name: known[name] for name in cases}
     results = {name: result_of(valuation) for name, valuation in valuations.items()}
 
@@ -45,6 +58,8 @@ def compared(case: Case, valuer: Valuer, *, with_base: bool, base: Valuation | N
         table.insert(0, "weight", list(weights.values()))
     if any("description" in own for own in changes.values()):
         table["description"] = [own.get("description", "") for own in changes.values()]
+    if estimated:
+        table["first_paths"] = pd.Series(dict.fromkeys(cases) | dict.fromkeys(estimated, first), dtype=object)
     values = _values(results)
     regrets = {name: _regrets(own) for name, own in values.items()}
     choices = list(dict.fromkeys(choice for result in results.values() for choice in result.choices))
@@ -64,7 +79,21 @@ def compared(case: Case, valuer: Valuer, *, with_base: bool, base: Valuation | N
     return table
 
 
-def with_its_scenarios(valuation: Valuation, scheduler: object) -> Valuation:
+def _from_first_paths(
+    scenarios: Mapping[str, Case], case: Case, base: Valuation, valuer: Valuer
+) -> dict[str, Valuation]:
+    """Return those scenarios whose decision the valuer's paths settle."""
+    errors = KnownErrors.of(valuer.choices([case], 0.1)[0], result_of(base).choices)
+    if errors is None:
+        return {}
+    found = zip(scenarios, valuer.value(list(scenarios.values()), 0.8), strict=True)
+    results = {name: errors.applied(result_of(own)) for name, own in found if own["paths"] == valuer.paths}
+    return {name: Valuation(result, scenarios[name]) for name, result in results.items() if result}
+
+
+def with_its_scenarios(
+    valuation: Valuation, scheduler: object, reusable: Reusable | None = None, *, every_path: bool = True
+) -> Valuation:
     """Return a valuation with its case's scenarios, on its own paths and the strategy that it found."""
     result, case = result_of(valuation), valuation.case
     if not parsed(case).spec.scenarios:
@@ -72,8 +101,9 @@ def with_its_scenarios(valuation: Valuation, scheduler: object) -> Valuation:
     held = case.with_changes({"search": None} | (result.search.best if result.search else {}))
     # A case with nothing random has one path, whatever was asked for, and a scenario may add risk.
     paths = result.paths if result.paths > 1 else None
-    with valuing(paths, result.seed, scheduler, True, "Valuing the scenarios") as valuer:
-        table = compared(held, valuer, with_base=True, base=valuation)
+    with valuing(paths, result.seed, scheduler, True, "Valuing the scenarios", reusable) as valuer:
+        first = None if every_path else first_paths(result)
+        table = compared(held, valuer, with_base=True, base=valuation, first=first)
     added = {"scenarios": ScenarioComparison.of(table), "warnings": result.warnings + table.attrs["warnings"]}
     return Valuation(result.model_copy(update=added), case)
 

@@ -18,7 +18,7 @@ from realopt.cases.case import Case, parsed
 from realopt.cases.sources.registry import source_of
 from realopt.market.market import state_of
 from realopt.market.simulation.targets import source_of_target
-from realopt.valuation.batch import Valuer, valuing
+from realopt.valuation.batch import Reusable, Valuer, valuing
 from realopt.valuation.decision import ADD_NOW, ranked
 from realopt.valuation.result.record import Figure
 from realopt.valuation.result.records import (
@@ -111,7 +111,7 @@ def _fewer(case: Case, paths: int) -> int:
     return min(paths, _PATHS_SOLVED_IN_FULL if parsed(case).spec.solves_every_day else _PATHS)
 
 
-def of_valuation(valuation: Valuation, scheduler: object) -> pd.DataFrame:
+def of_valuation(valuation: Valuation, scheduler: object, reusable: Reusable | None = None) -> pd.DataFrame:
     """Return the turning points for a valuation's report, on its own seed and the strategy that it found."""
     result = result_of(valuation)
     case = valuation.case.with_changes({"search": None} | (result.search.best if result.search else {}))
@@ -121,8 +121,9 @@ def of_valuation(valuation: Valuation, scheduler: object) -> pd.DataFrame:
         scheduler,
         True,
         "Finding what turns the answer",
+        reusable,
     ) as valuer:
-        valuer = replace(valuer, warned=None)
+        valuer = replace(valuer, warned=None, rough=True)
         ranges = _usual_ranges(case, valuer) | ({} if builds_now(result.decision) else _in_favour(case))
         return turned(case, ranges, valuer, result.paths)
 
@@ -153,13 +154,20 @@ def turned(
             raise InputError(f"{key} is {own:g}, outside its range of {low:g} to {high:g}. Widen the range.")
         ranges += [(key, own, limit) for limit in limits if limit != own]
     # Far from the case's own values, a warning would be about a case that nobody asked for.
-    quiet = replace(valuer, warned=None, kept={})
+    quiet = replace(valuer.keeping(case), warned=None)
     (base,) = quiet.value([case], 0.1)
     for caveat in base["warnings"] if valuer.warned is not None else ():
         warn(caveat)
     strictness = 2 * math.sqrt(min(base["paths"] / full_paths, 1))
     choices, cells = result_of(base).choices, _CELLS if _is_sampled(result_of(base)) else _EXACT_CELLS
-    sides = [_Side(key, own, limit, Bracket(cells, strictness, choices)) for key, own, limit in ranges]
+
+    def bracket(key: str) -> Bracket:
+        """Money enters the NPVs about linearly. The market does not, and each step needs a dispatch."""
+        market = key.startswith("market.")
+        coarse = market and valuer.rough and cells == _CELLS
+        return Bracket(cells // 2 if coarse else cells, strictness, choices, curved=market)
+
+    sides = [_Side(key, own, limit, bracket(key)) for key, own, limit in ranges]
     share = 0.9
     while steps := [(side, step) for side in sides if (step := side.bracket.next_step())]:
         share *= 0.6

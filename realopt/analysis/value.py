@@ -6,7 +6,7 @@ from realopt._base.errors import warn
 from realopt._base.files import PathLike
 from realopt.analysis.search import own_search, verdict
 from realopt.cases.case import Case, load_case, parsed
-from realopt.valuation.batch import valuing
+from realopt.valuation.batch import Valuer, valuing
 from realopt.valuation.figures import IRR_CAVEAT
 from realopt.valuation.result.record import Figure, plain
 from realopt.valuation.result.records import (
@@ -67,9 +67,14 @@ def value(
     """
     case = load_case(case)
     with valuing(paths, seed, scheduler, progress) as valuer:
-        if parsed(case).spec.search is None:
-            return replace(valuer, irr_warnings=True, by_hour=True, by_path=True).value([case])[0]
-        found = own_search(case, replace(valuer, by_path=True))
+        return valued(case, valuer)
+
+
+def valued(case: Case, valuer: Valuer) -> Valuation:
+    """Do as `value` does."""
+    if parsed(case).spec.search is None:
+        return replace(valuer, irr_warnings=True, by_hour=True, by_path=True).value([case])[0]
+    found = own_search(case, replace(valuer, by_path=True))
     result = result_of(found.valuation)
     for caveat in result.warnings:
         if caveat.startswith(IRR_CAVEAT):

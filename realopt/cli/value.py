@@ -22,6 +22,7 @@ from realopt.cli.arguments import (
 
 if TYPE_CHECKING:
     from realopt.report.page import Drawings
+    from realopt.valuation.batch import Reusable
 
 
 def value(
@@ -37,8 +38,8 @@ def value(
     turning_points: Annotated[
         bool,
         typer.Option(
-            help="Whether the report searches for the inputs at which the decision changes. That is most "
-            "of its run time."
+            help="Whether the report searches for the inputs at which the decision changes. That is about "
+            "a third of its run time."
         ),
     ] = True,
     named: Annotated[
@@ -49,43 +50,55 @@ def value(
     scheduler: Scheduler = None,
 ) -> None:
     """Value a case, and say whether to build, how and when."""
+    from realopt.analysis.value import valued
+    from realopt.valuation.batch import Reusable, valuing
     from realopt.valuation.result.record import to_json
 
     check_folder(out)
-    valuation = ro.value(
-        changed_case(case, changes, removed), paths=paths, seed=seed, scheduler=scheduler, progress=True
-    )
+    stated, reusable = changed_case(case, changes, removed), None if out is None else Reusable({}, {})
+    with valuing(paths, seed, scheduler, True, reusable=reusable) as valuer:
+        valuation = valued(stated, valuer)
     try:
         if out is not None:  # before the long search too, so that stopping it loses nothing
             from realopt.report.folder import write_all
 
-            valuation = _with_scenarios(valuation, scheduler) if named else valuation
+            valuation = (
+                _with_scenarios(valuation, scheduler, reusable, every_path=bool(paths))
+                if named
+                else valuation
+            )
             drawn = write_all(valuation, out)
             print(f"Wrote report.html, result.json and cashflows.xlsx in {out}", file=sys.stderr)
     finally:
         print(to_json(valuation.to_dict()) if as_json else valuation, flush=True)
     if out is not None and turning_points:
-        _add_turning_points(valuation, out, drawn, scheduler)
+        _add_turning_points(valuation, out, drawn, scheduler, reusable)
 
 
-def _with_scenarios(valuation: "ro.Valuation", scheduler: str | None) -> "ro.Valuation":
+def _with_scenarios(
+    valuation: "ro.Valuation", scheduler: str | None, reusable: "Reusable | None", *, every_path: bool
+) -> "ro.Valuation":
     from realopt.analysis.named import with_its_scenarios
 
     try:
-        return with_its_scenarios(valuation, scheduler)
+        return with_its_scenarios(valuation, scheduler, reusable, every_path=every_path)
     except InputError as error:
         warn(f"The named scenarios are left out. {error}")
         return valuation
 
 
 def _add_turning_points(
-    valuation: "ro.Valuation", out: Path, drawn: "Drawings", scheduler: str | None
+    valuation: "ro.Valuation",
+    out: Path,
+    drawn: "Drawings",
+    scheduler: str | None,
+    reusable: "Reusable | None",
 ) -> None:
     from realopt.analysis.turning import of_valuation
     from realopt.report.folder import add_turning_points
 
     try:
-        turning = of_valuation(valuation, scheduler)
+        turning = of_valuation(valuation, scheduler, reusable)
     except InputError as error:
         warn(f"The report does not say what turns the answer. {error}")
         return

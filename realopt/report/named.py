@@ -32,7 +32,7 @@ def scenario_table(comparison: ScenarioComparison, result: Result) -> TextTable:
         for row in scenarios
     ]
     notes = [f"{row[INDEX]}: {row['description']}" for row in scenarios if row.get("description")]
-    notes.append(_REGRET)
+    notes.append(f"{_REGRET} {comparison.basis}".strip())
     first = [Cell("Decision"), *decisions, *[Cell("–")] * len(last)]
     return TextTable(table.head, [first, *table.rows], " ".join(notes))
 
@@ -72,4 +72,6 @@ def scenario_sheet(comparison: ScenarioComparison, result: Result) -> BookSheet:
         if row.get("description"):
             sheet.paragraph(f"{row[INDEX]}: {row['description']}")
     sheet.paragraph(f"{_REGRET} These figures are as they were valued, and do not follow the sheet Inputs.")
+    if comparison.basis:
+        sheet.paragraph(comparison.basis)
     return sheet

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple, TypeVar
 
@@ -38,8 +38,14 @@ _MOST_TOGETHER = 64
 
 class _DispatchKey(NamedTuple):
     physical: str
-    paths: int
     seed: int
+
+
+class Reusable(NamedTuple):
+    """What a valuation leaves for further ones of the same case: the fitted markets, and its dispatch."""
+
+    fitted: Fitted
+    kept: dict[_DispatchKey, tuple[SharedDispatch, list[str]]]
 
 
 @dataclass(frozen=True)
@@ -54,6 +60,7 @@ class Valuer:
     irr_warnings: bool = False  # they concern only those who see an IRR
     by_hour: bool = False  # whether to add revenues by hour and on the history, which take further dispatches
     by_path: bool = False  # whether to keep each path's flows by year, which takes memory
+    rough: bool = False  # whether `choices` may leave out what moves them far less than their errors
     # Give an empty one to keep the first case's dispatch and its warnings, for later calls.
     kept: dict[_DispatchKey, tuple[SharedDispatch, list[str]]] | None = None
 
@@ -62,6 +69,11 @@ class Valuer:
             checks.whole("paths", self.paths, 1, MAX_PATHS)
         if self.seed is not None:
             checks.whole("seed", self.seed)
+
+    def keeping(self, case: Case) -> "Valuer":
+        """Return a valuer that keeps the dispatch of this case, if it is the next to be valued or is kept."""
+        key = self._key(parsed(case).spec)
+        return replace(self, kept={own: kept for own, kept in (self.kept or {}).items() if own == key})
 
     def value(self, cases: Sequence[Case], share: float = 1) -> list[Valuation]:
         """Value cases as a ``share`` of the work. Those that differ only in money are dispatched once."""
@@ -80,7 +92,8 @@ class Valuer:
             with caveats():
                 if isinstance(valued, int):
                     return assembly.of_household(parsed(case), valued).choices
-                return assembly.decision_of(parsed(case).spec, valued).choices()
+                decision = assembly.decision_of(parsed(case).spec, valued)
+                return replace(decision, one_policy=self.rough and bool(valued.dispatch.law)).choices()
 
         return self._each(cases, share, of, for_choices=True)
 
@@ -125,7 +138,7 @@ class Valuer:
         return int(spec.simulation.seed if self.seed is None else self.seed)
 
     def _key(self, spec: CaseSpec) -> _DispatchKey:
-        return _DispatchKey(physical(spec), self._paths_of(spec), self._seed_of(spec))
+        return _DispatchKey(physical(spec), self._seed_of(spec))
 
     def _task(self, cases: Sequence[Case], for_choices: bool) -> tuple[ChunkTask | None, list[str]]:
         """Return what values a chunk of these cases, or None for households, and the warnings so far."""
@@ -157,12 +170,12 @@ class Valuer:
 
     def _dispatch(self, specs: Sequence[CaseSpec]) -> SharedDispatch:
         first, key = specs[0], self._key(specs[0])
-        if self.kept and key in self.kept:
-            known, texts = self.kept[key]
+        known, texts = (self.kept or {}).get(key, (None, []))
+        if known := known and known.on_first(self._paths_of(first)):
             prepared = known.prepared
         else:
             with caveats() as texts:
-                known, prepared = None, prepare(first, key.paths, key.seed, self.fitted)
+                prepared = prepare(first, self._paths_of(first), key.seed, self.fitted)
         for text in texts:
             warn(text)
         for spec in specs:
@@ -173,7 +186,7 @@ class Valuer:
         if known and list(known.builds) == list(builds):
             return known
         dispatch = SharedDispatch(prepared, builds)
-        if self.kept is not None and not self.kept:
+        if self.kept is not None and (not self.kept or (key in self.kept and not known)):
             dispatch = dispatch.keeping() if self.run.client is None else dispatch
             self.kept[key] = dispatch, texts
         return dispatch
@@ -181,11 +194,16 @@ class Valuer:
 
 @contextmanager
 def valuing(
-    paths: int | None, seed: int | None, scheduler: object, progress: bool | None, what: str = "Valuing"
+    paths: int | None,
+    seed: int | None,
+    scheduler: object,
+    progress: bool | None,
+    what: str = "Valuing",
+    reusable: Reusable | None = None,
 ) -> Iterator[Valuer]:
     """Give a `Valuer` for the arguments of `value`. The bar says ``what`` it does."""
     with executor(scheduler, progress, what) as run, recycling(), one_blas_thread:
-        yield Valuer(paths, seed, run)
+        yield Valuer(paths, seed, run, **reusable._asdict() if reusable else {})
 
 
 def physical(spec: CaseSpec) -> str:

@@ -76,6 +76,7 @@ class Decision:
     estimator: Estimator
     random: bool
     starts_late: bool = False  # so that the market moves before the first decision, which then sees it
+    one_policy: bool = False  # whether to trust the policy with all choices, and fit none with fewer
 
     def estimate(self, values: Floats) -> Estimate:
         sampled = self.random and not self._on_lattice
@@ -178,7 +179,7 @@ class Decision:
         """The best policy that does not build at the start."""
         several = len(self._offered) > 1
         wide = [self._policy(self.spec.decision_months[1:], self._offered)] if several else []
-        return self._best(*wide, *self._waiting_for_one.values())
+        return wide[0] if wide and self.one_policy else self._best(*wide, *self._waiting_for_one.values())
 
     def _freely(self, names: Sequence[str], now: Exercise, later: Exercise) -> Exercise:
         """Return the best policy on all dates. After a late start, some paths build and others wait."""

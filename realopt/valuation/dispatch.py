@@ -41,9 +41,15 @@ class SharedDispatch:
     kept: dict[range, DispatchedChunk] | None = None  # to serve further cases, in this process
 
     def keeping(self) -> "SharedDispatch":
-        """Return a dispatch that works out each chunk only once, unless that takes too much memory."""
-        months = self.prepared.paths * len(self.builds) * self.prepared.source.timeline.months
-        return replace(self, kept={}) if months <= _MOST_KEPT_MONTHS else self
+        """Return a dispatch that works out each chunk only once, as far as memory allows."""
+        return replace(self, kept={})
+
+    def on_first(self, paths: int) -> "SharedDispatch | None":
+        """Return the dispatch of a valuation on so many paths, if that is the start of this one."""
+        if paths == self.prepared.paths or self.prepared.source.count:
+            return self
+        fewer = replace(self, prepared=replace(self.prepared, paths=paths))
+        return fewer if 1 < paths < self.prepared.paths and bool(fewer.law) == bool(self.law) else None
 
     @cached_property
     def decision_months(self) -> list[int]:
@@ -67,7 +73,8 @@ class SharedDispatch:
         return self.prepared.source.sampler.expected
 
     def of(self, numbers: range) -> DispatchedChunk:
-        if self.kept is None:
+        months = numbers.stop * len(self.builds) * self.prepared.source.timeline.months
+        if self.kept is None or months > _MOST_KEPT_MONTHS:
             return self._dispatched(numbers)
         if numbers not in self.kept:
             self.kept[numbers] = self._dispatched(numbers)

@@ -1,6 +1,7 @@
 """A case's named scenarios side by side, as a result keeps and prints them."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from typing import Self
 
@@ -42,7 +43,7 @@ class ScenarioComparison(Record):
         for row in self.table:
             if missing := {INDEX, "decision", "too_close_to_call", *numbers} - set(row):
                 raise ValueError(f"a scenario lacks {min(missing)}")
-            if not all(isinstance(row[name], int | float | None) for name in numbers):
+            if not all(isinstance(row.get(name), int | float | None) for name in [*numbers, "first_paths"]):
                 raise ValueError("a scenario's values and regrets must be numbers")
         return self
 
@@ -56,6 +57,18 @@ class ScenarioComparison(Record):
     @property
     def choices(self) -> list[str]:
         return choices_in(list(self.table[0]))
+
+    @property
+    def basis(self) -> str:
+        """The sentence that names the scenarios on fewer paths than the case, if there are such."""
+        fewer = {row[INDEX]: row["first_paths"] for row in self.table if row.get("first_paths")}
+        if not fewer:
+            return ""
+        return (
+            f"To save time, only the first {max(fewer.values()):,.0f} paths were used for "
+            f"{', '.join(fewer)}. The sampling error that those paths have in the case itself was taken "
+            "out, and the standard errors show what remains. To use every path, give --paths."
+        )
 
     def figures(self, column: str) -> list[Figure]:
         """Return a column, such as ``regret_wait``, with a figure for each scenario."""
@@ -82,7 +95,9 @@ class ScenarioComparison(Record):
         )
         notes = [f"{row[INDEX]}: {row['description']}" for row in self.table if row.get("description")]
         shown = table.rename_axis(columns="Scenario").to_string()
-        return "\n\n".join([shown, "\n".join([*notes, legend]), self.sentence])
+        return "\n\n".join(
+            [shown, "\n".join([*notes, legend, *textwrap.wrap(self.basis, 110)]), self.sentence]
+        )
 
 
 def _shown(figure: Figure) -> str:

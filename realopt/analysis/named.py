@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from realopt._base.errors import InputError, warn
-from realopt.analysis.first_paths import KnownErrors, first_paths
+from realopt.analysis.first_paths import KnownErrors, controls_of, first_paths
 from realopt.analysis.grids import tidy
 from realopt.cases.case import Case, in_scenario, parsed
 from realopt.valuation.batch import Reusable, Valuer, valuing
@@ -83,10 +83,10 @@ def _from_first_paths(
     scenarios: Mapping[str, Case], case: Case, base: Valuation, valuer: Valuer
 ) -> dict[str, Valuation]:
     """Return those scenarios whose decision the valuer's paths settle."""
-    errors = KnownErrors.of(valuer.choices([case], 0.1)[0], result_of(base).choices)
-    if errors is None:
+    own_first, *others = valuer.value([case, *scenarios.values()], 0.9)
+    if (errors := KnownErrors.of(*(controls_of(result_of(own)) for own in (own_first, base)))) is None:
         return {}
-    found = zip(scenarios, valuer.value(list(scenarios.values()), 0.8), strict=True)
+    found = zip(scenarios, others, strict=True)
     results = {name: errors.applied(result_of(own)) for name, own in found if own["paths"] == valuer.paths}
     return {name: Valuation(result, scenarios[name]) for name, result in results.items() if result}
 

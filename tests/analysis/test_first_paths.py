@@ -22,6 +22,7 @@ BRIEF = {
     "storage.investment": 9e6,
     "scenarios": None,
 }
+EXISTING = {"plant.existing": True, "plant.investment": None}
 
 
 def mean_of(values):
@@ -59,6 +60,15 @@ def test_a_change_of_cost_moves_a_scenario_by_exactly_that_cost():
     }.items():
         assert table.loc["dear", column] == pytest.approx(table.loc["base", column] + change, abs=0.01)
         assert np.ptp(table[f"{column}_standard_error"]) < 0.01
+
+
+@pytest.mark.slow
+def test_a_dearer_battery_leaves_an_existing_plant_as_it_is_and_an_unused_option_gets_every_path():
+    case, dear = short_flagship(BRIEF | EXISTING), {"dear": {"storage.investment": 9e7}}
+    table = on_first_paths(case, dear)
+    assert table["first_paths"].tolist() == [None, 64] and np.ptp(table["npv_without_storage"]) < 0.01
+    later = case.with_changes({"life_years": 2, "retrofit.years": 1})
+    assert "first_paths" not in on_first_paths(later, dear)
 
 
 @pytest.mark.slow

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -64,7 +65,10 @@ class PreparedCase:
         size = chunk_size(max(self.markets.cells(len(self.source.index)) // 2, 1))
         if self.sample_seed is not None:  # so that no chunk has two samples
             size = min(1 << size.bit_length() - 1, _PATHS_PER_SAMPLE)
-        return [numbers[start : start + size] for start in numbers[::size]]
+        starts = list(numbers[::size])
+        if self.paths % size and len(starts) > 4 and size % 4 == 0:
+            starts.insert(-1, starts[-1] - size // 2)  # with short chunks at the end, threads finish together
+        return [numbers[start:stop] for start, stop in pairwise([*starts, self.paths])]
 
 
 def flows_of(accounts: Accounts, build: Build, chunk: PathChunk, operations: Operations) -> CashFlows:

@@ -321,6 +321,5 @@ def compiled_days() -> Any:
     numba's choice among signatures would take a tenth of a month's dispatch, so it is left out. The caller
     of its ``entry_point`` must see to it that each array has the type given in `SIGNATURE`.
     """
-    return kernel(signature_or_function=[SIGNATURE], sources=SOURCES, lean=True)(run_days).overloads[
-        SIGNATURE.args
-    ]
+    compiled = kernel(signature_or_function=[SIGNATURE], sources=SOURCES, lean=True)(run_days)
+    return compiled.overloads[SIGNATURE.args]

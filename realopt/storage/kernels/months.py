@@ -66,23 +66,8 @@ def _dispatched(call: KernelCall, span: Span, nodes: fleet.Nodes, first: int, st
         batteries[fleet.PLANT][first:stop],
     )
     address, device, steps, prices, output, unseen, trace, space, scratch, seats, parts = call
-    given = (
-        device,
-        steps,
-        span,
-        jobs,
-        prices,
-        output,
-        unseen,
-        unseen,
-        totals,
-        trace,
-        space,
-        scratch,
-        seats,
-        parts,
-    )
-    return _run_days(address, given) == DONE
+    market, memory = (prices, output, unseen, unseen), (space, scratch, seats, parts)
+    return _run_days(address, (device, steps, span, jobs, *market, totals, trace, *memory)) == DONE
 
 
 def advance(
@@ -117,9 +102,8 @@ def advance(
         whole = Span(days[month, 0], days[month, 1], months.end, months.look_ahead)
         done = months.plain[month] and _dispatched(call, whole, nodes, count if stop > count else 0, stop)
         if done and stop > count:
-            done = _dispatched(
-                call, Span(sampled[month, 0], sampled[month, 1], months.end, 0), nodes, 0, count
-            )
+            sample = Span(sampled[month, 0], sampled[month, 1], months.end, 0)
+            done = _dispatched(call, sample, nodes, 0, count)
         if count and not done:
             return month, count, stop
 
@@ -143,8 +127,5 @@ def compiled_months() -> Any:
         floats[None, None],
     )
     signature = *map(typeof, given), call
-    return (
-        kernel(signature_or_function=[signature], sources=SOURCES, lean=True)(advance)
-        .overloads[signature]
-        .entry_point
-    )
+    compiled = kernel(signature_or_function=[signature], sources=SOURCES, lean=True)(advance)
+    return compiled.overloads[signature].entry_point

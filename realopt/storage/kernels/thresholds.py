@@ -7,7 +7,7 @@ to buy. Let ``level(i, q)`` be the energy worth holding after offer ``i`` if a s
     level(i - 1, q) = level(i, q) - the MWh of offer i, if it buys at q or less
 
 within zero and the room, and the best schedule trades each offer toward the level of its own price. The work
-grows with the square of the offers, so the book leaves out those that no lane can use.
+grows with the square of the offers, so the book leaves out those that `bounds` rule out in every lane.
 
 This solves a linear programme in which a step may charge and discharge at once. A lane that does so is
 reported, to be planned again by `envelopes`. An offer that only other lanes can use has no MWh in this one,
@@ -125,12 +125,8 @@ def post_offers(space: Workspace, device: Device, window: Window) -> None:
         marks[np.uintp(2 * t)] = row
         if sells:
             market = load(work, t, PRICE), load(work, t, GENERATION), steps[t, EXPORT_MW]
-            selling = (
-                device.discharge_cost,
-                steps[t, BID_SCALE],
-                steps[t, DEMAND_SCALE],
-                load(bounds, t, LEAST_WORTH),
-            )
+            least = load(bounds, t, LEAST_WORTH)
+            selling = device.discharge_cost, steps[t, BID_SCALE], steps[t, DEMAND_SCALE], least
             row = _post_sales(book, buys, row, device, market, selling)
         marks[np.uintp(2 * t + 1)] = first = row
         lowered = t == capped
@@ -139,13 +135,8 @@ def post_offers(space: Workspace, device: Device, window: Window) -> None:
             room, most = load(state, 0, ROOM), load(bounds, t, MOST_WORTH)
             if lowered:
                 room = min(room, room * device.start_share + steps[t, DRAWABLE])
-            buying = (
-                device.charge_cost,
-                steps[t, ASK_SCALE],
-                steps[t, SUPPLY_SCALE],
-                most,
-                room * steps[t, GROWN],
-            )
+            ceiling = room * steps[t, GROWN]
+            buying = device.charge_cost, steps[t, ASK_SCALE], steps[t, SUPPLY_SCALE], most, ceiling
             # A lowered ceiling needs an offer to carry it, even an empty one.
             row = max(_post_purchases(book, buys, row, device, market, buying), first + lowered)
     marks[2 * count] = row
@@ -158,7 +149,7 @@ def _offer(book: Floats, i: int) -> tuple:
 
 @inlined
 def _before(offer: tuple, buying: bool, level: Lanes, price: Lanes) -> Lanes:
-    """Return the level of a price before an offer, given its level after it.
+    """Return the level of a price before an offer, given its level after it. It may lie below zero.
 
     The room is applied only at an offer to buy, since the battery cannot outgrow it elsewhere.
     """

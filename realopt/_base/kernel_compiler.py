@@ -44,11 +44,11 @@ class _KernelLibrary(JITCodeLibrary):
 
 
 class _LeanLibrary(_KernelLibrary):
-    def _optimize_final_module(self) -> None:
-        for function in self._final_module.functions:
+    def add_ir_module(self, ir_module: Any) -> None:
+        for function in ir_module.functions:
             if not function.name.startswith("_ZN7cpython") and not function.is_declaration:
-                function.add_function_attribute("optsize")
-        super()._optimize_final_module()
+                function.attributes.add("optsize")
+        super().add_ir_module(ir_module)
 
 
 class KernelCompiler(Compiler):

@@ -26,8 +26,10 @@ class _Translation(JITCodeLibrary):
 
     def add_ir_module(self, ir_module: Any) -> None:
         for function in ir_module.functions:
-            if self.always_inline and not function.is_declaration:
-                function.attributes.add("alwaysinline")
+            if not function.is_declaration:
+                function.attributes.add("optsize")  # its loops stay as they are, as in a lean kernel
+                if self.always_inline:
+                    function.attributes.add("alwaysinline")
         super().add_ir_module(ir_module)
 
     def _optimize_functions(self, ll_module: Any) -> None:

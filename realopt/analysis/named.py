@@ -41,15 +41,12 @@ def compared(
     weights = _weights({name: stated[name].weight if name in stated else None for name in changes})
     cases = {name: in_scenario(case, name, own) for name, own in changes.items()}
     known = {name: base for name, own in changes.items() if base and not set(own) - {"description"}}
-    valuer, due = (
-        replace(valuer, warned=None),
-        {name: own for name, own in cases.items() if name not in known},
-    )
-    estimated = {}
+    due = {name: own for name, own in cases.items() if name not in known}
+    quiet, estimated = replace(valuer, warned=None), {}
     if base and first and due and first < base["paths"]:
-        known |= (estimated := _from_first_paths(due, case, base, replace(valuer, paths=first)))
-    if due := {name: own for name, own in due.items() if name not in known}:
-        known |= zip(due, valuer.value(list(due.values())), strict=True)
+        estimated = _from_first_paths(due, case, base, replace(quiet, paths=first))
+    rest = [name for name in due if name not in estimated]
+    known |= estimated | dict(zip(rest, quiet.value([due[name] for name in rest]), strict=True))
     valuations = {name: known[name] for name in cases}
     results = {name: result_of(valuation) for name, valuation in valuations.items()}
 

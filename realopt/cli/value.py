@@ -38,8 +38,8 @@ def value(
     turning_points: Annotated[
         bool,
         typer.Option(
-            help="Whether the report searches for the inputs at which the decision changes. That is about "
-            "a third of its run time."
+            help="Whether the report searches for the inputs at which the decision changes. That can take "
+            "much of its run time."
         ),
     ] = True,
     named: Annotated[
